@@ -1,0 +1,98 @@
+#pragma once
+
+// Work on logs at rest. Nothing here changes its input, and all of it is safe beside a running writer.
+// `keyring` may be null wherever the files are plain.
+
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "binvault/error.h"
+#include "binvault/gtid.h"
+#include "binvault/keyring.h"
+#include "binvault/output_file.h"
+
+namespace binvault {
+
+/// The files that share a base name, oldest first. An index may name files that are not there.
+struct LogSet {
+  std::string name{};
+  std::vector<std::filesystem::path> files{};
+};
+
+/// The sets that a log file, an index file or a directory stands for. Throws if there are none.
+[[nodiscard]] std::vector<LogSet> find_logs(const std::filesystem::path& path);
+
+/// What a file shows without a key.
+struct FileInfo {
+  std::string name{};
+  std::uint64_t size = 0;  ///< On disk, as `SHOW BINARY LOGS` counts it.
+  std::uint64_t plain_size = 0;
+  std::optional<std::string> key_id{};  ///< Nothing for a plain file.
+};
+
+[[nodiscard]] FileInfo inspect(const std::filesystem::path& file);
+
+enum class FileStatus { ok, in_use, torn_tail, damaged, missing, key_missing, wrong_key };
+
+[[nodiscard]] std::string_view to_string(FileStatus status);
+
+struct FileReport {
+  std::string name{};
+  FileStatus status = FileStatus::ok;
+  std::uint64_t events = 0;                 ///< Sound events, up to any damage.
+  GtidSet gtids{};                          ///< Of the transactions that end in this file.
+  std::uint32_t first_time = 0;             ///< The earliest and the latest start of a transaction,
+  std::uint32_t last_time = 0;              ///< in Unix time; 0 if there is none.
+  std::optional<std::uint64_t> position{};  ///< Where the damage or the torn tail begins.
+  std::string message{};
+  std::string hint{};
+
+  /// The last file of a live or crashed server passes, torn tail or not.
+  [[nodiscard]] bool passes() const noexcept {
+    return status == FileStatus::ok || status == FileStatus::in_use || status == FileStatus::torn_tail;
+  }
+};
+
+struct Report {
+  std::vector<FileReport> files{};
+  /// Of the binary logs; of the relay logs if there are no others.
+  GtidSet gtid_executed{};
+
+  [[nodiscard]] bool ok() const noexcept;
+};
+
+/// Told the bytes done and the bytes in all. It may throw to cancel.
+using Progress = std::function<void(std::uint64_t done, std::uint64_t total)>;
+/// Takes output piece by piece. Each view lives for its call.
+using ByteSink = std::function<void(Bytes)>;
+
+/// Checks headers, keys, framing, checksums, and that each binary log follows from the one before.
+/// A bad file does not throw or stop the others: it is in the report.
+[[nodiscard]] Report verify(const std::filesystem::path& path, Keyring* keyring, const Progress& progress = {});
+
+// The copies below verify as they go. A damaged event is copied as it is, with all that follows, and is in the
+// report. A file that is missing or cannot be opened throws, before anything is written.
+
+/// Sends one file's plain bytes to `sink`.
+[[nodiscard]] Report decrypt(const std::filesystem::path& file, Keyring* keyring, const ByteSink& sink,
+                             const Progress& progress = {});
+
+struct CopyOptions {
+  Keyring* source_keyring = nullptr;
+  Overwrite overwrite = Overwrite::no;
+  Progress progress{};
+};
+
+/// Writes plain copies and their index into `directory`, which is made if need be.
+[[nodiscard]] Report decrypt_to(const std::filesystem::path& path, const std::filesystem::path& directory,
+                                const CopyOptions& options);
+/// Writes copies under new file passwords and the directory's master key, which is made if need be.
+[[nodiscard]] Report encrypt_to(const std::filesystem::path& path, const std::filesystem::path& directory,
+                                Keyring& keyring, const CopyOptions& options);
+
+}  // namespace binvault

@@ -1,0 +1,87 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "binvault/output_file.h"
+#include "binvault/secret.h"
+
+namespace binvault {
+
+struct KeyInfo {
+  std::string id{};
+  /// When this keyring, or the one it was restored from, first had the key.
+  std::optional<std::chrono::sys_seconds> added{};
+  /// Nothing if the keyring does not keep track.
+  std::optional<bool> backed_up{};
+};
+
+/// Where master keys live. Implement it to keep them in a KMS. Any thread may call, at any time.
+///
+/// A key is written once and never changed. A server's current key is the one with its highest number.
+class Keyring {
+ public:
+  Keyring() = default;
+  Keyring(const Keyring&) = delete;
+  Keyring& operator=(const Keyring&) = delete;
+  virtual ~Keyring() = default;
+
+  /// What messages call this keyring.
+  [[nodiscard]] virtual std::string name() const = 0;
+  /// Nothing if there is no such key. An implementation that caches must look again before it says so.
+  [[nodiscard]] virtual std::optional<Secret> fetch(const std::string& id) = 0;
+  /// What is stored now, never a cached answer.
+  [[nodiscard]] virtual std::vector<KeyInfo> list() = 0;
+  /// Durable on return. Throws `key_conflict` if the id is taken by another key.
+  virtual void add(const std::string& id, const Secret& key) = 0;
+  /// Only `prune_keys` calls this.
+  virtual void remove(const std::vector<std::string>& ids) = 0;
+};
+
+/// Asked only if the file is sealed, and again if another process changes its passphrase.
+using PassphraseSource = std::function<Secret()>;
+
+struct MergeResult {
+  std::size_t added = 0;
+  std::size_t already_present = 0;
+};
+
+/// A keyring in a file: binvault's SQLite keyring or, read-only, a backup or either of MySQL's formats.
+/// Several processes may share one. Entries that are not binary log keys pass through it unchanged.
+///
+/// Where a function takes a new passphrase, `std::nullopt` declines one, and an empty one is an error.
+class KeyringFile : public Keyring {
+ public:
+  /// Whether the file is sealed under a passphrase.
+  [[nodiscard]] virtual bool sealed() const = 0;
+
+  /// Adds the other's entries in one transaction. If any id has different bytes in the two, it throws
+  /// `key_conflict` and adds nothing.
+  virtual MergeResult merge(KeyringFile& other) = 0;
+  /// Writes every entry, in the clear, in the format of MySQL's `component_keyring_file`.
+  /// A file that it replaces is set aside, with a warning, if that holds keys that this keyring lacks.
+  virtual void export_to(const std::filesystem::path& path, Overwrite overwrite) = 0;
+  /// Writes a consistent backup and reads it back. Returns the number of entries.
+  virtual std::size_t backup_to(const std::filesystem::path& path, const std::optional<Secret>& passphrase,
+                                Overwrite overwrite) = 0;
+  /// Seals every entry anew, in one transaction.
+  virtual void change_passphrase(const std::optional<Secret>& passphrase) = 0;
+};
+
+/// Tells the kind from the content. Never creates a file.
+[[nodiscard]] std::shared_ptr<KeyringFile> open_keyring(const std::filesystem::path& path,
+                                                        const PassphraseSource& passphrase);
+[[nodiscard]] std::shared_ptr<KeyringFile> open_keyring(const std::filesystem::path& path,
+                                                        const Secret& passphrase = {});
+
+/// Makes a SQLite keyring, which appears whole with the entries of `contents`, if given. Never replaces a file.
+std::shared_ptr<KeyringFile> create_keyring(const std::filesystem::path& path, const std::optional<Secret>& passphrase,
+                                            KeyringFile* contents = nullptr);
+
+}  // namespace binvault

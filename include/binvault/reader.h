@@ -1,0 +1,105 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <iterator>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <string>
+#include <vector>
+
+#include "binvault/event.h"
+#include "binvault/files.h"
+
+namespace binvault {
+
+namespace binlog {
+class Catalog;
+}
+
+enum class LogKind { binary, relay };
+
+/// Reads events in order, across files, with their checksums checked. One thread at a time may call.
+///
+/// It gives each file's own events too: format description, previous GTIDs, rotate and stop.
+/// While it lives, the log that it came from purges neither its file nor any later one.
+class Reader {
+ public:
+  Reader(Reader&&) noexcept;
+  Reader& operator=(Reader&&) noexcept;
+  ~Reader();
+
+  /// The next event, valid until the next call. Null at the end of what is committed so far; a later
+  /// call may find more.
+  [[nodiscard]] const Event* next();
+  /// After `next` gave null: sleeps until there may be more, and returns true, or until the timeout or a stop.
+  bool wait(std::chrono::milliseconds timeout, const std::stop_token& stop = {});
+
+  /// The file being read.
+  [[nodiscard]] const std::string& file() const noexcept;
+  /// Where the event that `next` just gave begins. Before the first event and after null: how far the reader is.
+  [[nodiscard]] std::uint64_t offset() const noexcept;
+  /// The format description in force, valid until the next call of `next`.
+  [[nodiscard]] Event format_description() const;
+  /// What the event that `next` just gave does to its transaction.
+  [[nodiscard]] Boundary boundary() const noexcept;
+  /// That transaction's GTID, if it has one.
+  [[nodiscard]] const std::optional<Gtid>& gtid() const noexcept;
+
+  /// For `for (const Event& event : reader)`, which ends where `next` gives null.
+  struct Iterator {
+    Reader* reader;
+    const Event* event;
+
+    const Event& operator*() const noexcept { return *event; }
+    void operator++() { event = reader->next(); }
+    bool operator==(std::default_sentinel_t /*end*/) const noexcept { return event == nullptr; }
+  };
+  [[nodiscard]] Iterator begin() { return {this, next()}; }
+  [[nodiscard]] static std::default_sentinel_t end() noexcept { return {}; }
+
+ private:
+  friend class LogView;
+  class State;
+  explicit Reader(std::unique_ptr<State> state);
+  std::unique_ptr<State> state_;
+};
+
+/// Whether a reader gives the events of a transaction that has no end in the log.
+enum class Unfinished { skip, include };
+
+/// One set of logs, for reading: from `Log::view`, or any directory as it is. Cheap to copy; any thread may call.
+class LogView {
+ public:
+  /// Changes nothing on disk, and follows a writer in another process. Of a directory's sets it takes the
+  /// binary log, or the relay log if there is none; if that leaves a choice, `path` must be an index.
+  [[nodiscard]] static LogView open(const std::filesystem::path& path, std::shared_ptr<Keyring> keyring);
+  /// The same for every set that `path` stands for.
+  [[nodiscard]] static std::vector<LogView> open_all(const std::filesystem::path& path,
+                                                     const std::shared_ptr<Keyring>& keyring);
+
+  [[nodiscard]] LogKind kind() const;
+  /// Oldest first. A file that the index names and the directory lacks has size 0.
+  [[nodiscard]] std::vector<FileInfo> files() const;
+  /// The end of what is committed.
+  [[nodiscard]] Position end() const;
+  /// Every whole transaction that the log has or had: for a relay log, the retrieved set.
+  [[nodiscard]] GtidSet gtid_executed() const;
+  /// Those that came before the oldest file.
+  [[nodiscard]] GtidSet gtid_purged() const;
+
+  /// An empty file name means the oldest file. Throws `not_found` unless an event begins, or the file ends, there.
+  [[nodiscard]] Reader read_from(const Position& start, Unfinished unfinished = Unfinished::skip) const;
+  /// Every transaction that is not in `gtids`, from the start of the newest file that can be the first to have one.
+  /// Throws `gtids_missing`, naming them, if some are purged.
+  [[nodiscard]] Reader read_after(const GtidSet& gtids) const;
+
+ private:
+  friend class Log;
+  explicit LogView(std::shared_ptr<binlog::Catalog> catalog) : catalog_(std::move(catalog)) {}
+  std::shared_ptr<binlog::Catalog> catalog_;
+};
+
+}  // namespace binvault

@@ -1,0 +1,32 @@
+#pragma once
+
+#include <cstdint>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "base/buffer.h"
+
+namespace binvault {
+
+/// A text file's content as UTF-8: converts UTF-16 and UTF-32, and drops a byte-order mark.
+[[nodiscard]] Buffer decode_text(Bytes file);
+
+[[nodiscard]] std::string_view trim(std::string_view text);
+/// The trimmed lines that are not blank, whatever ends them.
+[[nodiscard]] std::vector<std::string_view> lines_of(std::string_view text);
+[[nodiscard]] std::string lower_case(std::string_view text);
+/// `prefix` is in upper case.
+[[nodiscard]] bool starts_with_any_case(std::string_view text, std::string_view prefix);
+/// Nothing unless the text is all digits, and fits.
+[[nodiscard]] std::optional<std::uint64_t> parse_number(std::string_view text);
+/// Untrusted text made fit for a message: printable ASCII, and not too long.
+[[nodiscard]] std::string printable(std::string_view text, std::size_t limit = 300);
+
+/// Fills `out`. False unless `hex` has exactly two digits for each byte.
+[[nodiscard]] bool from_hex(std::string_view hex, MutableBytes out);
+/// In lower case.
+[[nodiscard]] std::string to_hex(Bytes bytes);
+
+}  // namespace binvault
