@@ -1,0 +1,97 @@
+#pragma once
+
+// The one seam to the file system. Every call throws `Error` on failure, naming the path and the cause.
+
+#include <chrono>
+#include <cstdint>
+#include <filesystem>
+#include <functional>
+#include <memory>
+#include <optional>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "binvault/bytes.h"
+#include "binvault/output_file.h"
+
+namespace binvault::io {
+
+using Path = std::filesystem::path;
+
+/// An offset in a file on disk. Offsets in a log's plain stream are plain numbers, so the two cannot be mixed up.
+enum class FileOffset : std::uint64_t {};
+
+/// A crash can leave a file of this prefix behind. It is never the only copy of anything.
+inline constexpr std::string_view temporary_prefix = ".binvault-tmp-";
+
+struct Status {
+  enum class Kind { regular, directory, other };
+
+  Kind kind = Kind::regular;
+  std::uint64_t size = 0;
+  std::chrono::sys_time<std::chrono::nanoseconds> modified{};
+  bool readable_by_others = false;
+  std::uint64_t links = 1;
+  std::pair<std::uint64_t, std::uint64_t> identity{};  ///< Equal for two names of one file.
+};
+
+/// An open file. Calls at different offsets, and `sync`, may overlap.
+class File {
+ public:
+  virtual ~File() = default;
+
+  /// Fills `out` unless the file ends first. A pipe or device ignores the offset, here and in `write`.
+  virtual std::size_t read(FileOffset offset, MutableBytes out) = 0;
+  /// Writes everything, or throws having written any part.
+  virtual void write(FileOffset offset, Bytes bytes) = 0;
+  virtual void truncate(FileOffset size) = 0;
+  /// Makes content and size durable. A retry after a failure proves nothing.
+  virtual void sync() = 0;
+  /// A hint that this range will be synced, so that the disk can begin.
+  virtual void start_writeback(FileOffset offset, std::uint64_t size) = 0;
+  [[nodiscard]] virtual Status status() = 0;
+  /// Best effort.
+  virtual void set_modified(std::chrono::sys_time<std::chrono::nanoseconds> time) = 0;
+  /// Gives a file from `create_pending` its name, atomically. Sync the file before and the directory after.
+  virtual void publish(Overwrite overwrite) = 0;
+};
+
+/// Keeps a lock or a watch until it is destroyed.
+class Guard {
+ public:
+  virtual ~Guard() = default;
+};
+
+enum class Access { read, write };
+
+class FileSystem {
+ public:
+  virtual ~FileSystem() = default;
+
+  /// Never creates. Writing refuses a symbolic link to a regular file, which could lead out of the directory.
+  [[nodiscard]] virtual std::unique_ptr<File> open(const Path& path, Access access) = 0;
+  /// A file of mode 0600 that will be `path` once published, and otherwise vanishes when it is closed.
+  [[nodiscard]] virtual std::unique_ptr<File> create_pending(const Path& path) = 0;
+  /// A file that never has a name.
+  [[nodiscard]] virtual std::unique_ptr<File> create_nameless(const Path& directory) = 0;
+  /// Nothing if the path does not exist.
+  [[nodiscard]] virtual std::optional<Status> status(const Path& path) = 0;
+  [[nodiscard]] virtual std::vector<std::string> list(const Path& directory) = 0;
+  /// Does nothing if the file is gone already.
+  virtual void remove(const Path& path) = 0;
+  /// Mode 0700. Does nothing if it exists.
+  virtual void make_directory(const Path& path) = 0;
+  virtual void sync_directory(const Path& directory) = 0;
+  /// Exclusive, without a lock file. Throws `locked` if another writer, binvault or MySQL, has the directory.
+  [[nodiscard]] virtual std::unique_ptr<Guard> lock_directory(const Path& directory) = 0;
+  /// Calls `changed` from another thread. Its argument is false if only the content of logs has changed.
+  [[nodiscard]] virtual std::unique_ptr<Guard> watch(const Path& directory, std::function<void(bool)> changed) = 0;
+};
+
+[[nodiscard]] FileSystem& fs() noexcept;
+[[nodiscard]] FileSystem& posix_file_system() noexcept;
+/// For tests: puts another file system behind `fs()`, or the real one for null.
+void replace_file_system(FileSystem* replacement) noexcept;
+
+}  // namespace binvault::io

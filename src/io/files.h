@@ -1,0 +1,36 @@
+#pragma once
+
+// Whole-file operations on top of the seam.
+
+#include <mutex>
+
+#include "base/buffer.h"
+#include "io/file_system.h"
+
+namespace binvault::io {
+
+inline constexpr std::string_view sqlite_magic{"SQLite format 3\0", 16};
+
+/// Never empty: "." for a bare name.
+[[nodiscard]] Path parent_of(const Path& path);
+[[nodiscard]] bool exists(const Path& path);
+[[nodiscard]] bool same_file(const Path& a, const Path& b);
+
+/// Reads a file or pipe. Throws `unsupported` past `limit` bytes.
+[[nodiscard]] Buffer read_file(const Path& path, std::size_t limit);
+/// The first bytes of a file of unknown kind; nothing if it is not a regular file.
+[[nodiscard]] std::string peek(const Path& path, std::size_t count);
+/// Closing any descriptor of a file drops all of the process's POSIX locks on it, SQLite's included.
+/// So SQLite transactions hold this, and so does `peek`.
+[[nodiscard]] std::unique_lock<std::recursive_mutex> protect_posix_locks();
+
+/// Syncs a pending file, names it, and syncs its directory.
+void publish_durably(File& file, const Path& path, Overwrite overwrite);
+/// Atomic and durable.
+void write_file(const Path& path, Bytes content, Overwrite overwrite);
+/// Makes the directory and its parents, durably.
+void make_directories(const Path& path);
+/// Warns if other users can read this file, which holds secrets.
+void warn_if_exposed(const Path& path, std::string_view what);
+
+}  // namespace binvault::io

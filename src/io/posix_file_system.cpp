@@ -1,0 +1,102 @@
+#include <fcntl.h>
+#include <sys/file.h>
+#include <sys/stat.h>
+
+#include <atomic>
+
+#include "base/cat.h"
+#include "binvault/error.h"
+#include "io/posix.h"
+
+namespace binvault::io {
+namespace {
+
+class DirectoryLock final : public Guard {
+ public:
+  explicit DirectoryLock(Descriptor fd) : fd_(std::move(fd)) {}
+
+ private:
+  Descriptor fd_;
+};
+
+/// MySQL takes no lock on its logs, but InnoDB holds one on its system tablespace.
+bool mysql_is_running_in(const Path& directory) {
+  const Descriptor fd = open_descriptor(directory / "ibdata1", O_RDONLY | O_NONBLOCK);
+  struct flock lock {};
+  lock.l_type = F_RDLCK;
+  return fd.valid() && ::fcntl(fd.get(), F_GETLK, &lock) == 0 && lock.l_type != F_UNLCK;
+}
+
+class PosixFileSystem final : public FileSystem {
+ public:
+  std::unique_ptr<File> open(const Path& path, Access access) override { return open_posix_file(path, access); }
+  std::unique_ptr<File> create_pending(const Path& path) override { return create_pending_posix_file(path); }
+  std::unique_ptr<File> create_nameless(const Path& directory) override {
+    return create_nameless_posix_file(directory);
+  }
+  std::optional<Status> status(const Path& path) override { return posix_status(path); }
+
+  std::vector<std::string> list(const Path& directory) override {
+    std::vector<std::string> names;
+    std::error_code error;
+    for (std::filesystem::directory_iterator entry(directory, error), end; !error && entry != end;
+         entry.increment(error)) {
+      names.push_back(entry->path().filename());
+    }
+    errno = error.value();
+    if (error) throw_errno("list", directory);
+    return names;
+  }
+
+  void remove(const Path& path) override {
+    if (::unlink(path.c_str()) != 0 && errno != ENOENT) throw_errno("remove", path);
+  }
+
+  void make_directory(const Path& path) override {
+    if (::mkdir(path.c_str(), 0700) != 0 && errno != EEXIST) throw_errno("create the directory", path);
+  }
+
+  void sync_directory(const Path& directory) override {
+    const Descriptor fd = open_descriptor(directory, O_RDONLY | O_DIRECTORY);
+    if (!fd.valid()) throw_errno("open", directory);
+    // EINVAL: this file system has no way to sync a directory.
+    if (uninterrupted([&] { return ::fsync(fd.get()); }) != 0 && errno != EINVAL) throw_errno("sync", directory);
+  }
+
+  std::unique_ptr<Guard> lock_directory(const Path& directory) override {
+    Descriptor fd = open_descriptor(directory, O_RDONLY | O_DIRECTORY);
+    if (!fd.valid()) throw_errno("open the directory", directory);
+    if (uninterrupted([&] { return ::flock(fd.get(), LOCK_EX | LOCK_NB); }) != 0) {
+      if (errno != EWOULDBLOCK) throw_errno("lock", directory);
+      throw Error(ErrorCode::locked, cat(directory, " is locked by another writer"),
+                  "stop that process, or ask it to do the work: a running server takes PURGE BINARY LOGS and "
+                  "ALTER INSTANCE ROTATE BINLOG MASTER KEY");
+    }
+    if (mysql_is_running_in(directory)) {
+      throw Error(ErrorCode::locked, cat(directory, " is in use by a running MySQL"), "stop MySQL first");
+    }
+    return std::make_unique<DirectoryLock>(std::move(fd));
+  }
+
+  std::unique_ptr<Guard> watch(const Path& directory, std::function<void(bool)> changed) override {
+    return watch_directory(directory, std::move(changed));
+  }
+};
+
+std::atomic<FileSystem*> replacement_file_system;
+
+}  // namespace
+
+FileSystem& posix_file_system() noexcept {
+  static PosixFileSystem posix;
+  return posix;
+}
+
+FileSystem& fs() noexcept {
+  FileSystem* replacement = replacement_file_system;
+  return replacement != nullptr ? *replacement : posix_file_system();
+}
+
+void replace_file_system(FileSystem* replacement) noexcept { replacement_file_system = replacement; }
+
+}  // namespace binvault::io
