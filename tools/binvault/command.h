@@ -1,0 +1,60 @@
+#pragma once
+
+// Commands describe themselves as data. The parser, the help, the man page and the completion all read that.
+
+#include <filesystem>
+#include <map>
+#include <optional>
+#include <stdexcept>
+#include <string>
+#include <vector>
+
+namespace binvault::tool {
+
+enum class Exit { done = 0, failed = 1, usage = 2, keys = 3 };
+
+/// The command line makes no sense.
+class UsageError : public std::runtime_error {
+ public:
+  using std::runtime_error::runtime_error;
+};
+
+struct Option {
+  std::string name;   ///< Without the dashes. "output" is also `-o`, and "config" names a file of more options.
+  std::string value;  ///< What the help calls its value; empty for a flag. "a|b" allows just those, in any case.
+  std::string help;
+  bool required = false;
+};
+
+struct Operand {
+  enum class Count { none, one, any, some };
+
+  std::string name{};
+  Count count = Count::none;
+};
+
+struct Arguments {
+  std::vector<std::filesystem::path> operands;
+  std::map<std::string, std::string> options;  ///< Those that were given. A choice has its `Option`'s spelling.
+
+  [[nodiscard]] const std::filesystem::path& path() const { return operands.at(0); }
+  [[nodiscard]] bool has(const std::string& option) const { return options.contains(option); }
+  [[nodiscard]] std::optional<std::string> get(const std::string& option) const {
+    return has(option) ? std::optional(options.at(option)) : std::nullopt;
+  }
+};
+
+struct Command {
+  std::string name;  ///< One word, or a group and a word.
+  std::string summary;
+  std::string details;
+  std::string example;
+  Operand operand;
+  std::vector<Option> options;
+  Exit (*run)(const Arguments&);
+};
+
+/// In the order of the help.
+[[nodiscard]] const std::vector<Command>& all_commands();
+
+}  // namespace binvault::tool
