@@ -1,0 +1,154 @@
+"""What the command-line and interoperability tests share."""
+
+import json
+import os
+import shutil
+import socket
+import subprocess
+import tempfile
+import time
+import unittest
+from pathlib import Path
+
+ROOT = Path(__file__).resolve().parent.parent
+CORPUS = ROOT / "tests/data/mysql"
+SCRIPTS = ROOT / "tools/mysql"
+BIN = Path(os.environ.get("BINVAULT_BIN", ROOT / "build/bin"))
+TOOL = BIN / "binvault"
+MYSQL_BIN = Path(os.environ.get("MYSQL_PEER", Path.home() / ".cache/mysql-peer")) / "bin"
+ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith("BINVAULT_")}
+
+
+def run(*command, status=0, env=None, timeout=120, **options):
+    """Runs a program and insists on its exit status, unless that is None. Output is bytes; `.out` and `.err` are text."""
+    if "input" not in options:
+        options.setdefault("stdin", subprocess.DEVNULL)
+    words = [str(word) for word in command]
+    result = subprocess.run(words, capture_output=True, env=ENVIRONMENT | (env or {}), timeout=timeout, **options)
+    result.out, result.err = result.stdout.decode(errors="replace"), result.stderr.decode(errors="replace")
+    if status is not None and result.returncode != status:
+        raise AssertionError(f"{words} exited with {result.returncode}, not {status}:\n{result.out[-2000:]}{result.err}")
+    return result
+
+
+def binvault(*arguments, **options):
+    return run(TOOL, *arguments, **options)
+
+
+def binvault_json(*arguments, **options):
+    return json.loads(binvault(*arguments, "--json", **options).stdout)
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def wait_until(condition, what, seconds=60):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        if time.monotonic() > deadline:
+            raise AssertionError(f"timed out waiting until {what}")
+        time.sleep(0.05)
+
+
+def snapshot(directory):
+    """Every file's name and bytes, to show that something changed nothing."""
+    return {path.relative_to(directory): path.read_bytes() for path in Path(directory).rglob("*") if path.is_file()}
+
+
+class Case(unittest.TestCase):
+    """A test with a scratch directory, `self.dir`."""
+
+    maxDiff = None
+
+    def setUp(self):
+        self.dir = Path(tempfile.mkdtemp(prefix="binvault-"))
+        self.addCleanup(shutil.rmtree, self.dir)
+
+    def corpus(self, case):
+        """A private copy of a corpus case."""
+        copy = shutil.copytree(CORPUS / case, self.dir / case)
+        for keyring in copy.rglob("keyring*"):
+            keyring.chmod(0o600)
+        return copy
+
+    def secret_file(self, name, text):
+        path = self.dir / name
+        path.touch(0o600)
+        path.write_text(text)
+        return path
+
+    def keyring(self, *imports, name="keys.db"):
+        """A new keyring without a passphrase."""
+        path = self.dir / name
+        binvault("keyring", "create", "--no-passphrase", "--keyring", path)
+        for source in imports:
+            binvault("keyring", "import", source, "--keyring", path)
+        return path
+
+    def spawn(self, *command, env=None, **options):
+        """A background process that ends with the test."""
+        process = subprocess.Popen([str(word) for word in command], env=ENVIRONMENT | (env or {}), **options)
+        self.addCleanup(process.communicate)
+        self.addCleanup(process.kill)
+        return process
+
+    def mysql(self, name, *options, start=True):
+        """A real MySQL that ends with the test."""
+        server = MySql(self.dir / name, options)
+        self.addCleanup(server.crash)
+        if start:
+            server.start()
+        return server
+
+
+class MySql:
+    """A throw-away server on loopback, with GTIDs and encrypted logs. Its account is repl / repl-password."""
+
+    _template = None
+
+    def __init__(self, directory, options=()):
+        self.dir, self.data, self.keyring = directory, directory / "data", directory / "keyring.json"
+        self.port, self.options = free_port(), list(options)
+        shutil.copytree(self._empty_data_directory(), self.data)
+
+    @classmethod
+    def _empty_data_directory(cls):
+        """Initialising takes seconds, so it is done once. A copy without auto.cnf makes its own UUID."""
+        if cls._template is None:
+            cls._template = tempfile.TemporaryDirectory(prefix="binvault-mysql-")
+            sandbox = Path(cls._template.name)
+            run(SCRIPTS / "mysql-sandbox", "start", sandbox, free_port(), "--innodb-redo-log-capacity=8M")
+            run(SCRIPTS / "mysql-sandbox", "sql", sandbox, "-e", "RESET BINARY LOGS AND GTIDS")
+            run(SCRIPTS / "mysql-sandbox", "stop", sandbox)
+            for path in [*sandbox.glob("data/binlog.*"), sandbox / "data/auto.cnf"]:
+                path.unlink()
+        return Path(cls._template.name) / "data"
+
+    def start(self, *options):
+        run(SCRIPTS / "mysql-sandbox", "start", self.dir, self.port, *self.options, *options)
+
+    def stop(self):
+        run(SCRIPTS / "mysql-sandbox", "stop", self.dir)
+
+    def crash(self):
+        if (self.dir / "mysql.pid").exists():
+            run(SCRIPTS / "mysql-sandbox", "crash", self.dir, status=None)
+
+    def client(self, *options):
+        """The command line of a root client."""
+        return [SCRIPTS / "mysql-sandbox", "sql", self.dir, *options]
+
+    def sql(self, statements, *options):
+        """The rows of all results, each a list of text."""
+        script = statements if isinstance(statements, bytes) else statements.encode()
+        result = run(*self.client("--batch", "--skip-column-names", *options), input=script)
+        return [line.split("\t") for line in result.out.split("\n")[:-1]]
+
+    def value(self, expression):
+        return self.sql(f"SELECT {expression}")[0][0]
+
+    def gtid_executed(self):
+        return self.value("@@gtid_executed").replace("\\n", "")
