@@ -1,0 +1,77 @@
+#include "keyring/entries.h"
+
+#include <algorithm>
+
+#include "base/cat.h"
+#include "base/text.h"
+#include "binvault/error.h"
+#include "keyring/key_id.h"
+
+namespace binvault::keyring {
+namespace {
+
+std::optional<std::uint32_t> value_if_counter(const EntryName& name, const Entry& entry) {
+  return name.user.empty() && counter_owner(name.id) ? decode_counter(entry.data) : std::nullopt;
+}
+
+}  // namespace
+
+void add_entry(Entries& entries, EntryName name, Entry entry) {
+  if (entries.size() >= max_entries) {
+    throw Error(ErrorCode::unsupported, cat("it has more than the limit of ", max_entries, " entries"));
+  }
+  if (const auto known = entries.find(name); known != entries.end() && known->second.data != entry.data) {
+    throw Error(ErrorCode::damaged, cat("it has two different keys named ", printable(name.id)));
+  }
+  entries.emplace(std::move(name), std::move(entry));
+}
+
+MergeResult merge_entries(Entries& into, Entries from) {
+  MergeResult result;
+  for (auto& [name, entry] : from) {
+    const auto known = into.find(name);
+    if (known == into.end()) {
+      add_entry(into, name, std::move(entry));
+      ++result.added;
+      continue;
+    }
+    const auto ours = value_if_counter(name, known->second);
+    const auto theirs = value_if_counter(name, entry);
+    if (ours && theirs) {
+      if (*theirs > *ours) known->second = std::move(entry);
+    } else if (known->second.data == entry.data) {
+      known->second.backed_up |= entry.backed_up;
+    } else {
+      throw Error(ErrorCode::key_conflict, cat("the two keyrings hold different keys named ", printable(name.id)),
+                  "nothing was changed; keep both keyrings, and use each with the logs that it opens");
+    }
+    ++result.already_present;
+  }
+  return result;
+}
+
+bool holds_all(const Entries& entries, const Entries& other) {
+  return std::ranges::all_of(other, [&](const auto& theirs) {
+    const auto ours = entries.find(theirs.first);
+    return value_if_counter(theirs.first, theirs.second) ||
+           (ours != entries.end() && ours->second.data == theirs.second.data);
+  });
+}
+
+void settle_counters(Entries& entries) {
+  std::map<std::string, std::uint32_t> newest;
+  for (const auto& [name, entry] : entries) {
+    if (const auto key = KeyId::parse(name.id); key && name.user.empty()) {
+      std::uint32_t& number = newest[name.id.substr(0, name.id.rfind('_'))];
+      number = std::max(number, key->number);
+    }
+  }
+  for (const auto& [pointer, number] : newest) {
+    Secret& stored = entries[{pointer}].data;
+    stored = encode_counter(std::max(number, decode_counter(stored).value_or(0)));
+    entries.erase({pointer + "_old"});
+    entries.erase({pointer + "_new"});
+  }
+}
+
+}  // namespace binvault::keyring

@@ -1,0 +1,163 @@
+#include "keyring/sqlite/sqlite_keyring.h"
+
+#include "base/cat.h"
+#include "base/text.h"
+#include "binvault/diagnostics.h"
+#include "binvault/error.h"
+#include "io/files.h"
+#include "keyring/key_id.h"
+#include "keyring/sqlite/tables.h"
+
+namespace binvault::keyring {
+namespace {
+
+/// Connects for each operation, so it holds no lock between two, and never writes to a file that has been replaced.
+class SqliteKeyring final : public StoredKeyring {
+ public:
+  SqliteKeyring(const io::Path& path, PassphraseSource passphrase)
+      : StoredKeyring(path), passphrase_(std::move(passphrase)) {
+    remember(read_entries());
+  }
+
+  std::optional<Secret> fetch(const std::string& id) override {
+    if (auto key = recall(id)) return key;
+    Entries found;
+    unsealed(Mode::read, [&](const Database& database) { found = select_entries(database, seal_, id); });
+    remember(found);
+    return found.contains({id}) ? std::optional(std::move(found[{id}].data)) : std::nullopt;
+  }
+
+  std::vector<KeyInfo> list() override { return select_key_infos(begin(Mode::read)); }
+
+  void add(const std::string& id, const Secret& key) override {
+    Entries entries;
+    entries[{id}].data = key.clone();
+    unsealed(Mode::write, [&](const Database& database) {
+      Entries known = select_entries(database, seal_, id);
+      if (!known.contains({id})) return insert_entries(database, seal_, entries);
+      if (known[{id}].data != key) {
+        throw Error(ErrorCode::key_conflict, cat(name(), " has another key named ", printable(id)));
+      }
+    });
+    remember(entries);
+  }
+
+  void remove(const std::vector<std::string>& ids) override {
+    unsealed(Mode::write, [&](const Database& database) {
+      Entries entries = select_entries(database, seal_);
+      for (const std::string& id : ids) entries.erase({id});
+      replace_contents(database, seal_, entries);
+    });
+    const std::scoped_lock lock(cache_mutex_);
+    for (const std::string& id : ids) cache_.erase(id);
+  }
+
+  bool sealed() const override { return begin(Mode::read).number("SELECT count(*) FROM seal") != 0; }
+
+  Entries read_entries() override {
+    Entries entries;
+    unsealed(Mode::read, [&](const Database& database) { entries = select_entries(database, seal_); });
+    return entries;
+  }
+
+  MergeResult merge(KeyringFile& other) override {
+    Entries theirs = from(other).read_entries();
+    MergeResult result;
+    unsealed(Mode::write, [&](const Database& database) {
+      Entries entries = select_entries(database, seal_);
+      result = merge_entries(entries, std::move(theirs));
+      replace_contents(database, seal_, entries);
+    });
+    return result;
+  }
+
+  void change_passphrase(const std::optional<Secret>& passphrase) override {
+    check_new_passphrase(passphrase);
+    std::optional<Seal> fresh = Seal::fresh(passphrase);
+    const std::scoped_lock lock(seal_mutex_);
+    unsealed(Mode::write,
+             [&](const Database& database) { replace_contents(database, fresh, select_entries(database, seal_)); });
+    seal_ = std::move(fresh);
+  }
+
+ private:
+  enum class Mode { read, write };
+
+  void mark_backed_up(const Entries& entries) override {
+    const Database database = begin(Mode::write);
+    set_backed_up(database, entries);
+    database.execute("COMMIT");
+  }
+
+  /// A writer takes its lock at once: SQLite does not wait for a reader that turns into one.
+  [[nodiscard]] Database begin(Mode mode) const {
+    Database database(file(), name());
+    database.execute(mode == Mode::write ? "BEGIN IMMEDIATE" : "BEGIN");
+    check_tables(database);
+    return database;
+  }
+
+  /// Runs one transaction with `seal_` up to date. A person may be slow to type, so no lock on the file is held
+  /// while the passphrase is asked for.
+  void unsealed(Mode mode, const std::function<void(const Database&)>& work) {
+    struct PassphraseNeeded {};
+    const std::scoped_lock lock(seal_mutex_);
+    for (std::optional<Secret> passphrase;; passphrase = passphrase_()) {
+      const Database database = begin(mode);
+      try {
+        update_seal(database, seal_, [&] { return passphrase ? passphrase->clone() : throw PassphraseNeeded(); });
+      } catch (const PassphraseNeeded&) {
+        continue;
+      }
+      work(database);
+      return database.execute("COMMIT");
+    }
+  }
+
+  /// Keys never change, so they are kept, and logs go on while the file is locked or gone. Counters do change.
+  void remember(const Entries& entries) {
+    const std::scoped_lock lock(cache_mutex_);
+    for (const auto& [name, entry] : entries) {
+      if (name.user.empty() && KeyId::parse(name.id)) cache_[name.id] = entry.data.clone();
+    }
+  }
+
+  std::optional<Secret> recall(const std::string& id) {
+    const std::scoped_lock lock(cache_mutex_);
+    const auto found = cache_.find(id);
+    if (found == cache_.end()) return std::nullopt;
+    if (const bool gone = !io::exists(file()); std::exchange(gone_, gone) != gone && gone) {
+      report(Severity::error, cat("the keyring ", name(), " is gone, and its keys are only in memory; ",
+                                  "bring it back with `binvault keyring restore FILE` before this process ends"));
+    }
+    return found->second.clone();
+  }
+
+  PassphraseSource passphrase_;
+  std::recursive_mutex seal_mutex_;
+  std::optional<Seal> seal_;
+
+  std::mutex cache_mutex_;
+  std::map<std::string, Secret> cache_;
+  bool gone_ = false;
+};
+
+}  // namespace
+
+std::shared_ptr<KeyringFile> open_sqlite_keyring(const io::Path& path, PassphraseSource passphrase) {
+  return std::make_shared<SqliteKeyring>(path, std::move(passphrase));
+}
+
+void create_sqlite_keyring(const io::Path& path, const std::optional<Secret>& passphrase, const Entries& entries) {
+  if (io::exists(path)) throw Error(ErrorCode::exists, cat(path, " exists, and a keyring never replaces a file"));
+  if (const io::Path journal = cat(path, "-journal"); io::exists(journal)) {
+    throw Error(ErrorCode::exists, cat(journal, " is left from an earlier keyring, and would corrupt a new one"),
+                "keep it with that keyring, or remove it");
+  }
+  const Database database({}, path);
+  create_tables(database);
+  replace_contents(database, Seal::fresh(passphrase), entries);
+  io::write_file(path, database.serialize().bytes(), Overwrite::no);
+}
+
+}  // namespace binvault::keyring

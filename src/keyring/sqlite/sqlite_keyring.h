@@ -1,0 +1,11 @@
+#pragma once
+
+#include "keyring/stored_keyring.h"
+
+namespace binvault::keyring {
+
+[[nodiscard]] std::shared_ptr<KeyringFile> open_sqlite_keyring(const io::Path& path, PassphraseSource passphrase);
+/// The file appears whole or not at all, and replaces nothing.
+void create_sqlite_keyring(const io::Path& path, const std::optional<Secret>& passphrase, const Entries& entries);
+
+}  // namespace binvault::keyring
