@@ -182,6 +182,8 @@ class TransactionTracker {
   Boundary finish();
 
   State state_ = State::idle;
+  bool relay_ = false;
+  bool needs_gtid_ = false;
   std::optional<Gtid> gtid_;
 };
 

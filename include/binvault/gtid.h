@@ -66,6 +66,7 @@ class GtidSet {
   using Intervals = std::map<std::int64_t, std::int64_t>;  // First number to one past the last; never touching.
   using Tags = std::map<std::string, Intervals>;
 
+  [[nodiscard]] const Intervals& intervals_of(const Uuid& uuid, const std::string& tag) const;
   void add_interval(const Uuid& uuid, const std::string& tag, std::int64_t first, std::int64_t end);
 
   std::map<Uuid, Tags> origins_;  // No entry at any level is empty.

@@ -1,0 +1,25 @@
+#pragma once
+
+// The events that frame a file, as opposed to those of its transactions.
+
+#include "base/buffer.h"
+#include "binvault/event.h"
+
+namespace binvault::binlog {
+
+/// The MySQL release whose events the builders make.
+inline constexpr std::uint32_t own_server_version = 80400;
+
+[[nodiscard]] inline bool is_control_event(EventType type) noexcept {
+  return type == EventType::format_description || type == EventType::previous_gtids || type == EventType::rotate ||
+         type == EventType::stop || type == EventType::heartbeat || type == EventType::heartbeat_v2;
+}
+
+/// Whether the server was MySQL, not MariaDB, of this release or a later one.
+[[nodiscard]] bool is_mysql_since(const FormatDescription& format, int major, int minor);
+/// For files that follow no source's.
+[[nodiscard]] OwnedEvent own_format_description(std::uint32_t server_id, bool checksums);
+/// Points to the start of `file`.
+[[nodiscard]] Buffer rotate_body(std::string_view file);
+
+}  // namespace binvault::binlog

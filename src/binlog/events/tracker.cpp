@@ -1,0 +1,79 @@
+#include "base/text.h"
+#include "binlog/events/control.h"
+#include "binlog/events/statement.h"
+#include "binlog/gtid/gtid_event.h"
+
+namespace binvault {
+namespace {
+
+constexpr EventType begin_load_query_type{17};
+constexpr EventType mariadb_gtid_type{162};
+
+bool is_keyword(std::string_view sql, std::string_view keyword) {
+  return sql.size() == keyword.size() && starts_with_any_case(sql, keyword);
+}
+
+bool mariadb_gtid_stands_alone(const Event& event) {
+  WireReader in(event.body(), "a MariaDB GTID event");
+  in.take(12);  // Sequence number and domain.
+  return (in.number<std::uint8_t>() & 1) != 0;
+}
+
+}  // namespace
+
+Boundary TransactionTracker::step(const Event& event) {
+  const EventType type = event.type();
+  if (binlog::is_gtid_event(type) || type == mariadb_gtid_type) {
+    const bool block = type == mariadb_gtid_type && !mariadb_gtid_stands_alone(event);
+    gtid_ = gtid_of(event);
+    state_ = block ? State::in_block : State::before_statement;
+    return Boundary::begins;
+  }
+  if (type == EventType::format_description) {
+    relay_ |= (event.flags() & Event::relay_flag) != 0;
+    needs_gtid_ = relay_ && binlog::is_mysql_since(FormatDescription::decode(event.bytes()), 5, 7);
+  }
+  // A relay log may begin with the rest of a transaction that is in no file any more.
+  if (binlog::is_control_event(type) || (needs_gtid_ && !in_transaction())) return Boundary::outside;
+
+  if (type == EventType::query) return step_query(event);
+  if (type == EventType::xid || type == EventType::xa_prepare) return in_transaction() ? finish() : Boundary::outside;
+  if (state_ == State::in_block) return Boundary::inside;
+  if (type == EventType::transaction_payload || type == EventType::execute_load_query || type == EventType::incident) {
+    return finish();
+  }
+  if (type == EventType::intvar || type == EventType::rand || type == EventType::user_var ||
+      type == begin_load_query_type) {
+    return enter(State::before_statement);
+  }
+  return in_transaction() ? Boundary::inside : Boundary::outside;
+}
+
+Boundary TransactionTracker::step_query(const Event& event) {
+  const std::string_view sql = binlog::Statement::decode(event).sql;
+  if (is_keyword(sql, "BEGIN")) {
+    if (state_ == State::in_block) state_ = State::idle;
+    return enter(State::in_block);
+  }
+  if (starts_with_any_case(sql, "XA START") ||
+      (sql.starts_with("CREATE TABLE") && sql.ends_with(" START TRANSACTION"))) {
+    return enter(State::in_block);
+  }
+  const bool ends = state_ != State::in_block || is_keyword(sql, "COMMIT") || is_keyword(sql, "ROLLBACK") ||
+                    starts_with_any_case(sql, "XA COMMIT") || starts_with_any_case(sql, "XA ROLLBACK");
+  return ends ? finish() : Boundary::inside;
+}
+
+Boundary TransactionTracker::enter(State state) {
+  if (std::exchange(state_, state) != State::idle) return Boundary::inside;
+  gtid_.reset();
+  return Boundary::begins;
+}
+
+Boundary TransactionTracker::finish() {
+  if (std::exchange(state_, State::idle) != State::idle) return Boundary::ends;
+  gtid_.reset();
+  return Boundary::whole;
+}
+
+}  // namespace binvault

@@ -1,0 +1,159 @@
+#include "binlog/files/log_file.h"
+
+#include "base/cat.h"
+#include "binlog/events/layout.h"
+#include "io/files.h"
+
+namespace binvault {
+namespace binlog {
+namespace {
+
+/// The header, and enough of the stream to recognise a format description.
+constexpr std::size_t start_size = sizeof(HeaderBytes) + 32;
+
+std::unique_ptr<io::File> open_regular_file(const io::Path& path, io::Access access) {
+  const auto status = io::fs().status(path);
+  if (!status) throw Error(ErrorCode::not_found, cat(path, " is missing"));
+  if (status->kind != io::Status::Kind::regular) throw Error(ErrorCode::damaged, cat(path, " is not a regular file"));
+  return io::fs().open(path, access);
+}
+
+Buffer read_start(io::File& file) {
+  Buffer start(start_size);
+  start.resize(file.read(io::FileOffset{0}, start.bytes()));
+  return start;
+}
+
+Bytes after_header(Bytes start) { return start.subspan(std::min(start.size(), sizeof(HeaderBytes))); }
+
+Header decode_header(Bytes start, const std::string& name) {
+  if (to_text(start).starts_with(encrypted_magic)) return Header::decode(start, name);
+  throw Error(ErrorCode::damaged, cat(name, " is not a MySQL binary or relay log: ",
+                                      start.empty() ? "it is empty" : "it does not begin with a log's magic number"));
+}
+
+/// Gives `use` the file's header and its stream's first bytes, unless the file is plain. If that throws, it tries
+/// what an unfinished rotation recorded, and then the disk again, in case that rotation ended meanwhile.
+void with_header(io::File& file, const io::Path& path, const std::function<void(const Header&, Bytes)>& use) {
+  const std::string name = path.filename();
+  const auto works = [&](Bytes header, Bytes start) {
+    try {
+      use(decode_header(header, name), after_header(start));
+      return true;
+    } catch (const Error&) {
+      return false;
+    }
+  };
+  const Buffer start = read_start(file);
+  if (to_text(start.bytes()).starts_with(plain_magic)) return;
+  try {
+    return use(decode_header(start.bytes(), name), after_header(start.bytes()));
+  } catch (const Error&) {
+    for (const HeaderChange& change : RewrapRecord::load(io::parent_of(path)).value_or(RewrapRecord{}).changes) {
+      const bool same_file = to_text(after_header(start.bytes())).starts_with(to_text(change.fingerprint));
+      if (same_file && (works(change.after, start.bytes()) || works(change.before, start.bytes()))) return;
+    }
+    const Buffer again = read_start(file);
+    if (std::ranges::equal(again.bytes(), start.bytes()) || !works(again.bytes(), again.bytes())) throw;
+  }
+}
+
+}  // namespace
+
+LogFile LogFile::open(const io::Path& path, Keyring* keyring, io::Access access) {
+  LogFile log(open_regular_file(path, access), path.filename());
+  with_header(*log.file_, path, [&](const Header& header, Bytes start) { log.unlock(header, start, keyring); });
+  return log;
+}
+
+void LogFile::unlock(const Header& header, Bytes start, Keyring* keyring) {
+  if (start.size() < plain_magic.size()) throw Error(ErrorCode::damaged, cat(name_, " ends right after its header"));
+  const keyring::MasterKey master = keyring::fetch_master_key(keyring, header.key_id, name_);
+  key_id_ = header.key_id;
+  password_ = crypto::unwrap_password(header.password, master.key, header.iv);
+  cipher_.emplace(crypto::AesCtr::for_password(password_));
+  const Buffer plain(start.size());
+  cipher_->apply(0, start, plain.data());
+  if (to_text(plain.bytes()).starts_with(plain_magic)) return;
+
+  // The right key shows in the first event too, whose size is its end less the magic.
+  const std::uint8_t* event = plain.data() + first_event_offset;
+  if (plain.size() >= first_event_offset + Event::header_size &&
+      load<std::uint32_t>(event + size_at) + first_event_offset == load<std::uint32_t>(event + next_position_at)) {
+    throw Error(ErrorCode::damaged, cat(name_, " is damaged at position 0: its magic number is wrong"));
+  }
+  throw Error(ErrorCode::wrong_key, cat("master key ", key_id_, " in ", keyring->name(), " does not open ", name_),
+              "either this keyring has another key of the same name, or the file's header is damaged");
+}
+
+LogFile LogFile::create(const io::Path& path, const keyring::MasterKey* key) {
+  LogFile log(io::fs().create_pending(path), path.filename());
+  if (key != nullptr) {
+    log.key_id_ = key->id;
+    log.password_ = Secret::random(crypto::key_size);
+    log.cipher_.emplace(crypto::AesCtr::for_password(log.password_));
+    log.file_->write(io::FileOffset{0}, Header::wrap(log.password_, *key).encode());
+  }
+  return log;
+}
+
+std::uint64_t LogFile::size() const {
+  const std::uint64_t size = file_->status().size;
+  return size - std::min(size, static_cast<std::uint64_t>(on_disk(0)));
+}
+
+std::size_t LogFile::read(std::uint64_t offset, MutableBytes out) {
+  const std::size_t count = file_->read(on_disk(offset), out);
+  if (cipher_) cipher_->apply(offset, out.first(count));
+  return count;
+}
+
+void LogFile::write(std::uint64_t offset, MutableBytes bytes) {
+  if (cipher_) cipher_->apply(offset, bytes);
+  file_->write(on_disk(offset), bytes);
+}
+
+void LogFile::clear_in_use_flag() {
+  std::array<std::uint8_t, 1> flags{};
+  if (read(first_event_offset + flags_at, flags) != flags.size()) {
+    throw Error(ErrorCode::damaged, cat(name_, " was cut short while it was open"));
+  }
+  flags[0] &= static_cast<std::uint8_t>(~Event::in_use_flag);
+  write(first_event_offset + flags_at, flags);
+}
+
+bool LogFile::has_hole(std::uint64_t from, std::uint64_t to) const {
+  // The header is one sector, so sectors begin at the same multiples in the stream as in the file.
+  std::array<std::uint8_t, sector_size> sector{};
+  for (std::uint64_t end = (from / sector_size + 1) * sector_size; end <= to; from = end, end += sector_size) {
+    const MutableBytes part = MutableBytes(sector).first(end - from);
+    if (file_->read(on_disk(from), part) == part.size() && std::ranges::count(part, 0) == std::ssize(part)) return true;
+  }
+  return false;
+}
+
+HeaderChange LogFile::plan_rewrap(const keyring::MasterKey& key) const {
+  HeaderChange change{.file = name_, .after = Header::wrap(password_, key).encode()};
+  if (file_->read(io::FileOffset{0}, change.before) != change.before.size() ||
+      file_->read(on_disk(0), change.fingerprint) != change.fingerprint.size()) {
+    throw Error(ErrorCode::damaged, cat(name_, " ends inside its first event"));
+  }
+  return change;
+}
+
+bool has_log_magic(const io::Path& path) {
+  const std::string start = io::peek(path, plain_magic.size());
+  return start == plain_magic || start == encrypted_magic;
+}
+
+}  // namespace binlog
+
+FileInfo inspect(const std::filesystem::path& file) {
+  const auto opened = binlog::open_regular_file(file, io::Access::read);
+  FileInfo info{file.filename(), opened->status().size};
+  binlog::with_header(*opened, file, [&](const binlog::Header& header, Bytes) { info.key_id = header.key_id; });
+  info.plain_size = info.size - std::min(info.size, info.key_id ? sizeof(binlog::HeaderBytes) : 0);
+  return info;
+}
+
+}  // namespace binvault
