@@ -37,6 +37,9 @@ class Reader {
   /// After `next` gave null: sleeps until there may be more, and returns true, or until the timeout or a stop.
   bool wait(std::chrono::milliseconds timeout, const std::stop_token& stop = {});
 
+  /// After `next` gave null: whether it reached the stop of its `Selection`, so that there is no more to wait for.
+  [[nodiscard]] bool finished() const noexcept;
+
   /// The file being read.
   [[nodiscard]] const std::string& file() const noexcept;
   /// Where the event that `next` just gave begins. Before the first event and after null: how far the reader is.
@@ -70,6 +73,23 @@ class Reader {
 /// Whether a reader gives the events of a transaction that has no end in the log.
 enum class Unfinished { skip, include };
 
+/// Which transactions to read, by `mysqlbinlog`'s rules. One that a stop would cut in two is left out.
+struct Selection {
+  std::optional<Position> start{};  ///< An empty file name means the oldest file.
+  std::optional<Position> stop{};   ///< Events that begin before it. An empty file name means the newest file.
+  std::optional<std::chrono::sys_seconds> start_time{};  ///< From the first transaction at or after this time,
+  std::optional<std::chrono::sys_seconds> stop_time{};   ///< up to the first with an event at or after this one.
+  std::optional<GtidSet> include{};
+  GtidSet exclude{};
+};
+
+struct Extracted {
+  std::uint64_t transactions = 0;
+  GtidSet gtids{};
+  std::uint32_t first_time = 0;  ///< The earliest and the latest start of a transaction,
+  std::uint32_t last_time = 0;   ///< in Unix time; 0 if there is none.
+};
+
 /// One set of logs, for reading: from `Log::view`, or any directory as it is. Cheap to copy; any thread may call.
 class LogView {
  public:
@@ -95,11 +115,18 @@ class LogView {
   /// Every transaction that is not in `gtids`, from the start of the newest file that can be the first to have one.
   /// Throws `gtids_missing`, naming them, if some are purged.
   [[nodiscard]] Reader read_after(const GtidSet& gtids) const;
+  /// Skips the files that can hold nothing selected. Unlike `read_after`, it takes the logs as they are.
+  [[nodiscard]] Reader read(const Selection& selection, Unfinished unfinished = Unfinished::skip) const;
 
  private:
   friend class Log;
+  friend Extracted extract(const LogView&, const Selection&, const ByteSink&, const Progress&);
   explicit LogView(std::shared_ptr<binlog::Catalog> catalog) : catalog_(std::move(catalog)) {}
   std::shared_ptr<binlog::Catalog> catalog_;
 };
+
+/// Sends the selected transactions to `sink` as one plain log. Throws `gtids_missing` or `not_found` if the logs do
+/// not cover the selection: before any output, where the starts of the files show that.
+Extracted extract(const LogView& logs, const Selection& selection, const ByteSink& sink, const Progress& progress = {});
 
 }  // namespace binvault
