@@ -95,7 +95,7 @@ class LogView {
  public:
   /// Changes nothing on disk, and follows a writer in another process. Of a directory's sets it takes the
   /// binary log, or the relay log if there is none; if that leaves a choice, `path` must be an index.
-  [[nodiscard]] static LogView open(const std::filesystem::path& path, std::shared_ptr<Keyring> keyring);
+  [[nodiscard]] static LogView open(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring);
   /// The same for every set that `path` stands for.
   [[nodiscard]] static std::vector<LogView> open_all(const std::filesystem::path& path,
                                                      const std::shared_ptr<Keyring>& keyring);

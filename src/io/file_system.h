@@ -85,8 +85,8 @@ class FileSystem {
   virtual void sync_directory(const Path& directory) = 0;
   /// Exclusive, without a lock file. Throws `locked` if another writer, binvault or MySQL, has the directory.
   [[nodiscard]] virtual std::unique_ptr<Guard> lock_directory(const Path& directory) = 0;
-  /// Calls `changed` from another thread. Its argument is false if only the content of logs has changed.
-  [[nodiscard]] virtual std::unique_ptr<Guard> watch(const Path& directory, std::function<void(bool)> changed) = 0;
+  /// Calls `changed` from another thread after a file in the directory is written, made or removed.
+  [[nodiscard]] virtual std::unique_ptr<Guard> watch(const Path& directory, std::function<void()> changed) = 0;
 };
 
 [[nodiscard]] FileSystem& fs() noexcept;

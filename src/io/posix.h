@@ -42,6 +42,6 @@ class Descriptor {
 [[nodiscard]] std::unique_ptr<File> open_posix_file(const Path& path, Access access);
 [[nodiscard]] std::unique_ptr<File> create_pending_posix_file(const Path& path);
 [[nodiscard]] std::unique_ptr<File> create_nameless_posix_file(const Path& directory);
-[[nodiscard]] std::unique_ptr<Guard> watch_directory(const Path& directory, std::function<void(bool)> changed);
+[[nodiscard]] std::unique_ptr<Guard> watch_directory(const Path& directory, std::function<void()> changed);
 
 }  // namespace binvault::io

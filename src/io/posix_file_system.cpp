@@ -78,7 +78,7 @@ class PosixFileSystem final : public FileSystem {
     return std::make_unique<DirectoryLock>(std::move(fd));
   }
 
-  std::unique_ptr<Guard> watch(const Path& directory, std::function<void(bool)> changed) override {
+  std::unique_ptr<Guard> watch(const Path& directory, std::function<void()> changed) override {
     return watch_directory(directory, std::move(changed));
   }
 };

@@ -3,7 +3,6 @@
 #include <sys/inotify.h>
 
 #include <array>
-#include <cstring>
 #include <thread>
 
 #include "io/posix.h"
@@ -13,7 +12,7 @@ namespace {
 
 class DirectoryWatch final : public Guard {
  public:
-  DirectoryWatch(const Path& directory, std::function<void(bool)> changed)
+  DirectoryWatch(const Path& directory, std::function<void()> changed)
       : inotify_(::inotify_init1(IN_CLOEXEC | IN_NONBLOCK)),
         stop_(::eventfd(0, EFD_CLOEXEC)),
         changed_(std::move(changed)) {
@@ -33,32 +32,20 @@ class DirectoryWatch final : public Guard {
   void run() {
     std::array<pollfd, 2> fds{{{inotify_.get(), POLLIN, 0}, {stop_.get(), POLLIN, 0}}};
     while (uninterrupted([&] { return ::poll(fds.data(), fds.size(), -1); }) > 0 && fds[1].revents == 0) {
-      changed_(drain());
+      std::array<char, 8192> events{};
+      if (::read(inotify_.get(), events.data(), events.size()) > 0) changed_();
     }
-  }
-
-  /// Whether the list of logs may have changed.
-  bool drain() {
-    std::array<char, 8192> events{};
-    const ssize_t size = ::read(inotify_.get(), events.data(), events.size());
-    inotify_event event{};
-    for (ssize_t at = 0; at < size; at += static_cast<ssize_t>(sizeof event + event.len)) {
-      std::memcpy(&event, events.data() + at, sizeof event);
-      if (event.mask != IN_MODIFY) return true;
-      if (event.len != 0 && std::string_view(events.data() + at + sizeof event).ends_with(".index")) return true;
-    }
-    return false;
   }
 
   Descriptor inotify_;
   Descriptor stop_;
-  std::function<void(bool)> changed_;
+  std::function<void()> changed_;
   std::thread thread_;
 };
 
 }  // namespace
 
-std::unique_ptr<Guard> watch_directory(const Path& directory, std::function<void(bool)> changed) {
+std::unique_ptr<Guard> watch_directory(const Path& directory, std::function<void()> changed) {
   return std::make_unique<DirectoryWatch>(directory, std::move(changed));
 }
 

@@ -1,0 +1,25 @@
+#include "binlog/read/catalog.h"
+
+namespace binvault::binlog {
+
+bool Catalog::wait(std::uint64_t& seen, std::chrono::milliseconds timeout, const std::stop_token& stop) {
+  constexpr std::chrono::milliseconds longest = std::chrono::years(10);  // More would overflow the clock.
+  before_waiting();
+  const std::stop_callback wake(stop, [this] {
+    const std::lock_guard lock(mutex_);
+    changed_.notify_all();
+  });
+  std::unique_lock lock(mutex_);
+  changed_.wait_for(lock, std::min(timeout, longest), [&] { return changes_ != seen || stop.stop_requested(); });
+  return !stop.stop_requested() && std::exchange(seen, changes_) != changes_;
+}
+
+void Catalog::announce_change() {
+  {
+    const std::lock_guard lock(mutex_);
+    ++changes_;
+  }
+  changed_.notify_all();
+}
+
+}  // namespace binvault::binlog

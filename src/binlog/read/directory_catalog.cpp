@@ -1,0 +1,132 @@
+#include "binlog/read/directory_catalog.h"
+
+#include <ranges>
+
+#include "binlog/files/names.h"
+#include "binlog/scan/aftermath.h"
+#include "binlog/scan/file_scan.h"
+#include "binlog/scan/head.h"
+#include "io/files.h"
+
+namespace binvault::binlog {
+namespace {
+
+bool unchanged(const io::Status& before, const io::Status& now) {
+  return before.identity == now.identity && before.size == now.size && before.modified == now.modified;
+}
+
+Committed scan_to_end(const std::vector<FileRef>& files, Keyring* keyring) {
+  std::size_t first = files.size() - 1;
+  for (; first > 0; --first) {
+    const FileHead head = FileHead::read(files[first]->path, keyring);
+    if (!head.relay || head.content == FileHead::Content::transaction) break;
+  }
+  Committed committed;
+  TransactionTracker tracker;
+  for (const FileRef& file : std::span(files).subspan(first)) {
+    Scanner scanner(LogFile::open(file->path, keyring));
+    const FileScan scan = FileScan::run(scanner, tracker);
+    if (scan.fault && !(file == files.back() && scan.unfinished() && Aftermath::survey(scanner, *scan.fault).torn())) {
+      throw scan.fault->to_error(file->name);
+    }
+    committed.gtids.add(scan.previous.value_or(GtidSet{}));
+    committed.gtids.add(scan.gtids);
+    committed.end = {file->name, scan.whole_end};
+  }
+  return committed;
+}
+
+}  // namespace
+
+DirectoryCatalog::DirectoryCatalog(const FoundSet& set, std::shared_ptr<Keyring> keyring)
+    : Catalog(std::move(keyring)) {
+  adopt(set);
+}
+
+void DirectoryCatalog::adopt(const FoundSet& set) {
+  if (set.entries.empty()) return;
+  set_ = set;
+  files_.clear();
+  places_.clear();
+  for (const io::Path& path : set.paths()) {
+    places_[path.filename()] = files_.size();
+    files_.push_back(std::make_shared<CatalogFile>(CatalogFile{path, path.filename()}));
+  }
+}
+
+void DirectoryCatalog::refresh() {
+  if (set_.index_path.empty()) return;
+  const auto status = io::fs().status(set_.index_path);
+  if (status) {
+    if (index_status_ && unchanged(*index_status_, *status)) return;
+    try {
+      adopt({set_.name, set_.directory, set_.index_path, true, read_index(set_.index_path)});
+      index_status_ = status;
+    } catch (const Error& error) {
+      if (error.code() != ErrorCode::not_found) throw;  // MySQL removes its index just before it renames the new one.
+    }
+  } else if (!set_.has_index) {
+    for (const FoundSet& set : sets_in(set_.directory)) {
+      if (set.name == set_.name) adopt(set);
+    }
+  }
+}
+
+LogKind DirectoryCatalog::kind() {
+  const std::lock_guard lock(mutex_);
+  std::optional<Error> failure;
+  for (auto file = files_.rbegin(); !kind_ && file != files_.rend(); ++file) {
+    try {
+      kind_ = FileHead::read((*file)->path, keyring()).relay ? LogKind::relay : LogKind::binary;
+    } catch (const Error& error) {
+      if (!failure) failure = error;
+    }
+  }
+  if (!kind_) throw Error(*failure);
+  return *kind_;
+}
+
+std::vector<FileRef> DirectoryCatalog::files() {
+  const std::lock_guard lock(mutex_);
+  refresh();
+  return files_;
+}
+
+FileRef DirectoryCatalog::after(const CatalogFile& file) const {
+  if (const auto place = places_.find(file.name); place != places_.end()) {
+    return place->second + 1 < files_.size() ? files_[place->second + 1] : nullptr;
+  }
+  // It was purged meanwhile.
+  const auto later = [name = LogName::parse(file.name)](const FileRef& other) {
+    return LogName::parse(other->name) > name;
+  };
+  const auto found = std::ranges::find_if(files_, later);
+  return found == files_.end() ? nullptr : *found;
+}
+
+Extent DirectoryCatalog::extent(const CatalogFile& file) {
+  const std::lock_guard lock(mutex_);
+  if (after(file) == nullptr) refresh();
+  return {.next = after(file)};
+}
+
+Committed DirectoryCatalog::committed() {
+  const std::vector<FileRef> all = files();
+  const auto status = io::fs().status(all.back()->path);
+  std::unique_lock lock(mutex_);
+  if (status && committed_ && unchanged(committed_->first, *status)) return committed_->second;
+  lock.unlock();
+  Committed found = scan_to_end(all, keyring());
+  lock.lock();
+  if (status) committed_.emplace(*status, found);
+  return found;
+}
+
+void DirectoryCatalog::before_waiting() {
+  const std::lock_guard lock(mutex_);
+  if (watch_) return;
+  watch_ = io::fs().watch(io::parent_of(files_.back()->path), [this] { announce_change(); });
+  announce_change();  // For whatever came before the watch.
+}
+
+}  // namespace binvault::binlog

@@ -1,0 +1,123 @@
+#include "binlog/events/control.h"
+#include "binlog/read/reader_state.h"
+
+namespace binvault {
+namespace {
+
+bool at_or_after(std::uint32_t time, const std::optional<std::chrono::sys_seconds>& bound) {
+  return bound && std::chrono::seconds(time) >= bound->time_since_epoch();
+}
+
+}  // namespace
+
+Reader::State::State(std::shared_ptr<binlog::Catalog> catalog, Plan plan)
+    : catalog_(std::move(catalog)),
+      plan_(std::move(plan)),
+      cursor_(*catalog_, std::exchange(plan_.file, {})),
+      lookahead_(*catalog_) {
+  cursor_.skip_to(plan_.offset, [this](const Event& event) { continuity_.step(cursor_, event, plan_.selection); });
+  offset_ = cursor_.offset();
+  if (!plan_.selection.stop) return;
+  for (const binlog::FileRef& file : catalog_->files()) {
+    if (file->name == plan_.selection.stop->file) break;
+    files_before_stop_.insert(file->name);
+  }
+}
+
+const Event* Reader::State::next() {
+  if (gap_) throw Error(*gap_);
+  while (!finished_) {
+    const Event* event = undecided_;
+    if (event == nullptr) {
+      // Checked before the read, since what lies past the stop may be damaged or missing.
+      finished_ = is_past_stop(cursor_.file()->name, cursor_.offset());
+      event = finished_ ? nullptr : cursor_.next();
+      offset_ = cursor_.offset() - (event != nullptr ? event->bytes().size() : 0);
+      if (event == nullptr) break;
+      try {
+        if (plan_.unfinished == Unfinished::skip) continuity_.step(cursor_, *event, plan_.selection);
+      } catch (const Error& error) {
+        gap_ = error;
+        throw;
+      }
+    }
+    undecided_ = event;
+    const Verdict verdict = judge(*event);
+    if (verdict == Verdict::not_yet) break;
+    undecided_ = nullptr;
+    if (verdict == Verdict::give) return event;
+    finished_ = verdict == Verdict::stop;
+  }
+  return nullptr;
+}
+
+Reader::State::Verdict Reader::State::judge(const Event& event) {
+  const Boundary boundary = cursor_.boundary();
+  if (boundary == Boundary::inside || boundary == Boundary::ends) return skipping_ ? Verdict::skip : Verdict::give;
+  if (is_past_stop(cursor_.file()->name, offset_)) return Verdict::stop;
+  if (boundary != Boundary::outside) {
+    const Verdict verdict = judge_transaction(event);
+    skipping_ = verdict == Verdict::skip;
+    return verdict;
+  }
+  if (offset_ == binlog::first_event_offset) lookahead_.release();
+  const Selection& selection = plan_.selection;
+  const bool orphan = cursor_.relay() && !binlog::is_control_event(event.type());
+  // A file's own events bear the time of its writer, not of its transactions, so they start and stop nothing.
+  const bool too_early = selection.start_time && !at_or_after(event.timestamp(), selection.start_time);
+  const bool hidden = too_early || at_or_after(event.timestamp(), selection.stop_time);
+  return hidden || (orphan && plan_.unfinished == Unfinished::skip) ? Verdict::skip : Verdict::give;
+}
+
+Reader::State::Verdict Reader::State::judge_transaction(const Event& first) {
+  Selection& selection = plan_.selection;
+  if (at_or_after(first.timestamp(), selection.stop_time)) return Verdict::stop;
+  if (at_or_after(first.timestamp(), selection.start_time)) selection.start_time.reset();
+  const std::optional<Gtid>& gtid = cursor_.tracker().gtid();
+  const bool included = !selection.include || (gtid && selection.include->contains(*gtid));
+  if (selection.start_time || !included || (gtid && selection.exclude.contains(*gtid))) return Verdict::skip;
+
+  const bool must_end = plan_.unfinished == Unfinished::skip;
+  const bool may_stop = selection.stop || selection.stop_time;
+  if (cursor_.boundary() == Boundary::whole ||
+      !(may_stop || (must_end && (plan_.check_ahead || cursor_.may_be_unfinished())))) {
+    return Verdict::give;
+  }
+  const binlog::Lookahead::Ending* ending = nullptr;
+  try {
+    ending = lookahead_.find_end(cursor_, first);
+  } catch (const Error&) {
+    if (must_end) throw;  // Otherwise the cursor gives what is sound, and then meets the same error.
+  }
+  if (ending == nullptr && must_end) return Verdict::not_yet;
+  if (ending == nullptr) lookahead_.release();
+  if (ending == nullptr || !ending->whole) return must_end ? Verdict::skip : Verdict::give;
+  const bool cut =
+      is_past_stop(ending->file, ending->last_event) || at_or_after(ending->latest_time, selection.stop_time);
+  return cut ? Verdict::stop : Verdict::give;
+}
+
+bool Reader::State::is_past_stop(const std::string& file, std::uint64_t offset) const {
+  const std::optional<Position>& stop = plan_.selection.stop;
+  return stop && (file == stop->file ? offset >= stop->offset : !files_before_stop_.contains(file));
+}
+
+Reader::Reader(std::unique_ptr<State> state) : state_(std::move(state)) {}
+Reader::Reader(Reader&&) noexcept = default;
+Reader& Reader::operator=(Reader&&) noexcept = default;
+Reader::~Reader() = default;
+
+const Event* Reader::next() { return state_->next(); }
+
+bool Reader::wait(std::chrono::milliseconds timeout, const std::stop_token& stop) {
+  return state_->catalog_->wait(state_->changes_seen_, timeout, stop);
+}
+
+bool Reader::finished() const noexcept { return state_->finished_; }
+const std::string& Reader::file() const noexcept { return state_->cursor_.file()->name; }
+std::uint64_t Reader::offset() const noexcept { return state_->offset_; }
+Event Reader::format_description() const { return state_->cursor_.format_description(); }
+Boundary Reader::boundary() const noexcept { return state_->cursor_.boundary(); }
+const std::optional<Gtid>& Reader::gtid() const noexcept { return state_->cursor_.tracker().gtid(); }
+
+}  // namespace binvault

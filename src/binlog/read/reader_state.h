@@ -1,0 +1,48 @@
+#pragma once
+
+#include <set>
+
+#include "binlog/read/continuity.h"
+#include "binlog/read/lookahead.h"
+
+namespace binvault {
+
+/// A cursor, less the transactions that are unfinished or not selected.
+class Reader::State {
+ public:
+  struct Plan {
+    binlog::FileRef file{};
+    std::uint64_t offset = binlog::first_event_offset;
+    Selection selection{};  ///< Its stop names a file.
+    Unfinished unfinished = Unfinished::skip;
+    bool check_ahead = false;  ///< Give no part of a transaction that is damaged further on.
+  };
+
+  State(std::shared_ptr<binlog::Catalog> catalog, Plan plan);
+
+  const Event* next();
+
+ private:
+  friend class Reader;
+  enum class Verdict { give, skip, not_yet, stop };
+
+  Verdict judge(const Event& event);
+  Verdict judge_transaction(const Event& first);
+  [[nodiscard]] bool is_past_stop(const std::string& file, std::uint64_t offset) const;
+
+  std::shared_ptr<binlog::Catalog> catalog_;
+  Plan plan_;
+  std::set<std::string> files_before_stop_;
+  binlog::Cursor cursor_;
+  binlog::Lookahead lookahead_;
+  binlog::Continuity continuity_;
+
+  const Event* undecided_ = nullptr;
+  std::optional<Error> gap_;
+  std::uint64_t offset_ = 0;
+  std::uint64_t changes_seen_ = 0;
+  bool skipping_ = false;
+  bool finished_ = false;
+};
+
+}  // namespace binvault

@@ -1,0 +1,86 @@
+#include "binlog/scan/aftermath.h"
+
+#include "binlog/events/statement.h"
+#include "binlog/gtid/gtid_event.h"
+
+namespace binvault::binlog {
+namespace {
+
+/// Finds the places where an event seems to begin.
+class AnchorSearch {
+ public:
+  explicit AnchorSearch(Scanner& scanner) : file_(scanner.file()), size_(file_.size()), relay_(scanner.relay()) {}
+
+  [[nodiscard]] std::optional<std::uint64_t> from(std::uint64_t offset) {
+    for (; offset + Event::header_size <= size_; ++offset) {
+      if (offset + Event::header_size > window_offset_ + window_.size()) {
+        window_offset_ = offset;
+        window_.resize(window_size);
+        window_.resize(file_.read(offset, window_.bytes()));
+        if (window_.size() < Event::header_size) break;
+      }
+      if (is_plausible(window_.data() + (offset - window_offset_), offset)) return offset;
+    }
+    return std::nullopt;
+  }
+
+ private:
+  static constexpr std::size_t window_size = 64U << 10;
+  static constexpr std::size_t small_event_size = 256;
+
+  [[nodiscard]] bool is_plausible(const std::uint8_t* header, std::uint64_t offset) const {
+    const std::uint64_t size = load<std::uint32_t>(header + size_at);
+    const auto next = load<std::uint32_t>(header + next_position_at);
+    if (size < Event::header_size || offset + size > size_) return false;
+    if (!relay_) return next == static_cast<std::uint32_t>(offset + size);
+    // A relay log's positions are the source's, so look for the small events around every transaction.
+    const EventType type{header[type_at]};
+    return size <= small_event_size && (is_gtid_event(type) || type == EventType::xid || type == EventType::query);
+  }
+
+  LogFile& file_;
+  std::uint64_t size_;
+  bool relay_;
+  Buffer window_;
+  std::uint64_t window_offset_ = 0;
+};
+
+/// Whether the event ends a transaction, even one whose beginning is lost.
+bool is_commit(const Event& event) {
+  return event.type() == EventType::xid || event.type() == EventType::xa_prepare ||
+         event.type() == EventType::transaction_payload ||
+         (event.type() == EventType::query && Statement::decode(event).sql == "COMMIT");
+}
+
+void count_commits(Scanner& scanner, Aftermath& aftermath) {
+  TransactionTracker tracker;
+  while (const Event* event = scanner.next()) {
+    try {
+      const bool ends = tracker.step(*event) == Boundary::ends;
+      if (ends || is_commit(*event)) ++aftermath.commits;
+      if (ends && tracker.gtid()) aftermath.gtids.add(*tracker.gtid());
+    } catch (const Error&) {
+      tracker = {};
+    }
+  }
+}
+
+}  // namespace
+
+Aftermath Aftermath::survey(Scanner& scanner, const Fault fault) {
+  Aftermath aftermath;
+  if (fault.surely_cut) return aftermath;
+  AnchorSearch search(scanner);
+  bool first = true;
+  for (auto anchor = search.from(fault.offset + 1); anchor; anchor = search.from(scanner.offset() + 1)) {
+    scanner.seek(*anchor);
+    count_commits(scanner, aftermath);
+    if (scanner.offset() > *anchor && std::exchange(first, false)) {
+      aftermath.hole = scanner.file().has_hole(fault.offset, *anchor);
+    }
+  }
+  scanner.seek(fault.offset);
+  return aftermath;
+}
+
+}  // namespace binvault::binlog

@@ -1,0 +1,19 @@
+#pragma once
+
+#include "binlog/scan/scanner.h"
+
+namespace binvault::binlog {
+
+/// What lies behind a fault in the file in use: it tells a torn tail from damage.
+struct Aftermath {
+  std::uint64_t commits = 0;  ///< Sound events that end a transaction.
+  GtidSet gtids{};            ///< Of those transactions that are sound throughout.
+  /// Zeroed sectors come before the next sound event. A power cut leaves that in what was never synced.
+  bool hole = false;
+
+  /// Leaves the scanner at the fault.
+  [[nodiscard]] static Aftermath survey(Scanner& scanner, Fault fault);
+  [[nodiscard]] bool torn() const noexcept { return commits == 0 || hole; }
+};
+
+}  // namespace binvault::binlog

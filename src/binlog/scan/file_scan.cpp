@@ -1,0 +1,55 @@
+#include "binlog/scan/file_scan.h"
+
+#include "binlog/events/control.h"
+
+namespace binvault::binlog {
+namespace {
+
+void note_control_event(FileScan& scan, const Event& event) {
+  if (scan.events == 1 && event.type() == EventType::previous_gtids) scan.previous = GtidSet::decode(event.body());
+  const bool own = !scan.relay || (event.flags() & Event::relay_flag) != 0;
+  const bool rotates = event.type() == EventType::rotate && own;
+  scan.closed = rotates || event.type() == EventType::stop;
+  scan.next_file = rotates ? rotate_target(event).file : "";
+}
+
+}  // namespace
+
+FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
+  FileScan scan;
+  const Event* event = scanner.next();
+  scan.relay = scanner.relay();
+  scan.in_use = scanner.in_use();
+  scan.after_restart = event != nullptr && FormatDescription::decode(event->bytes()).created != 0;
+  if (!scan.relay) tracker = {};
+
+  bool open_here = false;  // This file has events of the open transaction.
+  for (; event != nullptr; event = scanner.next(), ++scan.events) {
+    Boundary boundary{};
+    try {
+      boundary = tracker.step(*event);
+      if (is_control_event(event->type())) note_control_event(scan, *event);
+    } catch (const Error& error) {
+      scan.fault = Fault{scanner.offset() - event->bytes().size(), error.what()};
+      return scan;
+    }
+    if (boundary != Boundary::outside) {
+      scan.closed = false;
+      open_here = tracker.in_transaction();
+    }
+    if (boundary == Boundary::begins || boundary == Boundary::whole) {
+      widen_span(scan.first_time, scan.last_time, event->timestamp());
+    }
+    if (boundary == Boundary::ends || boundary == Boundary::whole) {
+      ++scan.transactions;
+      if (tracker.gtid()) scan.gtids.add(*tracker.gtid());
+      scan.anonymous |= !tracker.gtid();
+    }
+    scan.sound_end = scanner.offset();
+    if (!open_here) scan.whole_end = scan.sound_end;
+  }
+  scan.fault = scanner.fault();
+  return scan;
+}
+
+}  // namespace binvault::binlog

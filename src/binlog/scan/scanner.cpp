@@ -1,0 +1,161 @@
+#include "binlog/scan/scanner.h"
+
+#include "base/cat.h"
+#include "binlog/events/control.h"
+
+namespace binvault::binlog {
+namespace {
+
+// Reads start small, since many callers want only a file's first events, and grow to what stays in the L2 cache.
+constexpr std::size_t first_read_size = 4U << 10;
+constexpr std::size_t full_read_size = 128U << 10;
+/// A larger event must look sound before it gets memory.
+constexpr std::size_t trusted_event_size = 4U << 20;
+constexpr std::size_t max_format_description_size = 1024;
+constexpr EventType mariadb_encryption_type{164};
+
+}  // namespace
+
+Error Fault::to_error(const std::string& file) const {
+  return {ErrorCode::damaged, cat(file, " is damaged at position ", offset, ": ", cause)};
+}
+
+Scanner::Scanner(LogFile file, ByteSink tap)
+    : file_(std::move(file)), tap_(std::move(tap)), read_size_(first_read_size) {
+  if (tap_) tap_(to_bytes(plain_magic));
+  tapped_ = first_event_offset;
+}
+
+const Event* Scanner::next_with_care() {
+  fault_.reset();
+  if (!fill(Event::header_size)) {
+    if (available() != 0) return stop("it ends inside an event's header", true);
+    return format_.event ? nullptr : stop("it has no events", true);
+  }
+  const std::uint8_t* header = buffer_.data() + begin_;
+  const std::size_t size = load<std::uint32_t>(header + size_at);
+  const EventType type{header[type_at]};
+  const bool describes = type == EventType::format_description;
+  const bool chained = chains(header);
+  if (type == EventType{}) return stop("no event begins there");
+  if (offset() == first_event_offset && !describes) {
+    return stop("its first event is no format description of binlog version 4");
+  }
+  if (size < least_size_ || size > (describes ? max_format_description_size : Event::max_size)) {
+    return stop(cat("an event cannot have ", counted(size, "byte")));
+  }
+  if (!format_.checksums && format_.chained && !chained) return stop("an event's size and position disagree");
+
+  const auto cut = [&] { return stop(cat("it ends inside an event of ", size, " bytes"), chained); };
+  if (size > read_size_ && offset() + size > std::min(limit_, file_.size())) return cut();
+  const bool suspect = size > trusted_event_size && format_.checksums && !chained;
+  if (suspect && !checksum_holds_on_disk(size)) return stop("an event's checksum is wrong");
+  if (!fill(size)) return cut();
+  if (describes) return take_format_description(size);
+  if (format_.checksums && !is_sound({buffer_.data() + begin_, size})) return stop("an event's checksum is wrong");
+  return take(size);
+}
+
+const Event* Scanner::take_format_description(std::size_t size) {
+  const Bytes bytes(buffer_.data() + begin_, size);
+  FormatDescription described;
+  try {
+    described = FormatDescription::decode(bytes);
+  } catch (const Error& error) {
+    return stop(error.what());
+  }
+  const Event event(bytes, described.checksums);
+  if (!event.checksum_matches()) return stop("the format description's checksum is wrong");
+
+  if (offset() == first_event_offset) {
+    format_.file_flags = event.flags();
+    // Older servers count positions from a transaction's start, and a relay log has its source's.
+    format_.chained = !relay() && is_mysql_since(described, 5, 6);
+    if (fill(size + Event::header_size) && !is_mysql_since(described, 0, 0) &&
+        EventType{buffer_.data()[begin_ + size + type_at]} == mariadb_encryption_type) {
+      throw Error(ErrorCode::unsupported, cat(file_.name(), " is encrypted in MariaDB's own format"));
+    }
+  }
+  format_.offset = offset();
+  format_.checksums = described.checksums;
+  least_size_ = Event::header_size + (described.checksums ? Event::checksum_size : 0);
+  format_.event.emplace(*take(size));
+  return &*event_;
+}
+
+const Event* Scanner::stop(std::string cause, bool surely_cut) {
+  fault_ = Fault{offset(), std::move(cause), surely_cut};
+  buffer_.resize(begin_);  // A writer may yet finish these bytes, or cut them away.
+  return nullptr;
+}
+
+bool Scanner::fill(std::size_t count) {
+  if (available() >= count) return true;
+  const std::uint64_t from = buffer_offset_ + buffer_.size();
+  if (from >= limit_) return false;
+  buffer_offset_ += begin_;
+  buffer_.consume(std::exchange(begin_, 0));
+  const std::size_t kept = buffer_.size();
+  const std::size_t wanted = std::min<std::uint64_t>(std::max(count - kept, read_size_), limit_ - from);
+  if (kept + wanted > buffer_.capacity() || buffer_.capacity() > std::max(trusted_event_size, 2 * (kept + wanted))) {
+    Buffer fitting;
+    fitting.reserve(kept + wanted + std::min(read_size_, full_read_size / 4));
+    fitting.append(buffer_.bytes());
+    buffer_.swap(fitting);
+  }
+  std::size_t got = 0;
+  try {
+    got = file_.read(from, buffer_.extend(wanted));
+  } catch (...) {
+    buffer_.resize(kept);
+    throw;
+  }
+  buffer_.resize(kept + got);
+  if (got >= read_size_) read_size_ = std::min(read_size_ * 4, full_read_size);
+  if (tap_ && from <= tapped_ && tapped_ < from + got) {
+    tap_(buffer_.bytes().last(from + got - tapped_));
+    tapped_ = from + got;
+  }
+  return available() >= count;
+}
+
+bool Scanner::checksum_holds_on_disk(std::size_t size) {
+  const Buffer piece(full_read_size);
+  const std::uint64_t content_end = offset() + size - Event::checksum_size;
+  std::uint32_t checksum = 0;
+  for (std::uint64_t at = offset(); at < content_end; at += full_read_size) {
+    const MutableBytes part = piece.bytes().first(std::min<std::uint64_t>(full_read_size, content_end - at));
+    checksum = crc32(part.first(file_.read(at, part)), checksum);
+  }
+  return file_.read(content_end, piece.bytes().first(Event::checksum_size)) == Event::checksum_size &&
+         load<std::uint32_t>(piece.data()) == checksum;
+}
+
+void Scanner::seek(std::uint64_t offset) noexcept {
+  if (offset < buffer_offset_ || offset > buffer_offset_ + buffer_.size()) {
+    buffer_offset_ = offset;
+    buffer_.resize(0);
+    read_size_ = first_read_size;
+  }
+  begin_ = offset - buffer_offset_;
+}
+
+void Scanner::move_to(const Scanner& other) {
+  if (format_.offset != other.format_.offset) {
+    format_ = other.format_;
+    least_size_ = other.least_size_;
+  }
+  limit_ = other.limit_;
+  seek(other.offset());
+}
+
+void Scanner::tap_rest() {
+  if (!tap_) return;
+  const Buffer piece(full_read_size);
+  while (const std::size_t count = file_.read(tapped_, piece.bytes())) {
+    tap_(piece.bytes().first(count));
+    tapped_ += count;
+  }
+}
+
+}  // namespace binvault::binlog

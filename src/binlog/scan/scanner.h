@@ -1,0 +1,109 @@
+#pragma once
+
+#include <limits>
+#include <optional>
+
+#include "binlog/events/layout.h"
+#include "binlog/files/log_file.h"
+
+namespace binvault::binlog {
+
+/// Why there is no event at an offset that is not the end.
+struct Fault {
+  std::uint64_t offset = 0;
+  std::string cause{};
+  bool surely_cut = false;  ///< The file ends inside an event whose size is beyond doubt.
+
+  [[nodiscard]] Error to_error(const std::string& file) const;
+};
+
+/// Cuts one file's plain stream into events, and checks their framing and checksums.
+class Scanner {
+ public:
+  static constexpr std::uint64_t no_limit = std::numeric_limits<std::uint64_t>::max();
+
+  /// `tap`, if given, gets each byte of the stream once, in order, as it is read.
+  explicit Scanner(LogFile file, ByteSink tap = {});
+
+  /// The next event, valid until the next call. Null at the end, the limit or a fault; a later call looks again.
+  const Event* next() {
+    if (available() >= Event::header_size) {
+      const std::uint8_t* at = buffer_.data() + begin_;
+      const std::size_t size = load<std::uint32_t>(at + size_at);
+      if (size <= available() && size >= least_size_ && EventType{at[type_at]} != EventType::format_description &&
+          is_sound({at, size})) {
+        return take(size);
+      }
+    }
+    return next_with_care();
+  }
+
+  /// After `next` gave null: nothing if that was a clean end.
+  [[nodiscard]] const std::optional<Fault>& fault() const noexcept { return fault_; }
+  /// Where the next event begins.
+  [[nodiscard]] std::uint64_t offset() const noexcept { return buffer_offset_ + begin_; }
+  void seek(std::uint64_t offset) noexcept;
+  /// Goes to where another scanner of the same file is, under the format description that it has.
+  void move_to(const Scanner& other);
+  /// No byte from here on is read. The limit may only grow.
+  void set_limit(std::uint64_t limit) noexcept { limit_ = limit; }
+  /// Gives the tap all that it has not had.
+  void tap_rest();
+
+  [[nodiscard]] LogFile& file() noexcept { return file_; }
+  [[nodiscard]] const LogFile& file() const noexcept { return file_; }
+  /// The one in force. Nothing before the first event.
+  [[nodiscard]] const std::optional<OwnedEvent>& format_description() const noexcept { return format_.event; }
+  [[nodiscard]] bool checksums() const noexcept { return format_.checksums; }
+  // These two are flags of the first event.
+  [[nodiscard]] bool relay() const noexcept { return (format_.file_flags & Event::relay_flag) != 0; }
+  [[nodiscard]] bool in_use() const noexcept { return (format_.file_flags & Event::in_use_flag) != 0; }
+
+ private:
+  struct Format {
+    std::optional<OwnedEvent> event{};
+    std::uint64_t offset = 0;
+    std::uint16_t file_flags = 0;
+    bool checksums = false;
+    bool chained = false;  // Each event's next position is known to be its end in this file.
+  };
+
+  [[nodiscard]] std::size_t available() const noexcept { return buffer_.size() - begin_; }
+  [[nodiscard]] bool chains(const std::uint8_t* header) const noexcept {
+    return load<std::uint32_t>(header + next_position_at) ==
+           static_cast<std::uint32_t>(offset() + load<std::uint32_t>(header + size_at));
+  }
+  [[nodiscard]] bool is_sound(Bytes event) const noexcept {
+    const std::size_t content = event.size() - Event::checksum_size;
+    if (format_.checksums) return crc32(event.first(content)) == load<std::uint32_t>(&event[content]);
+    return format_.chained && chains(event.data());
+  }
+  const Event* take(std::size_t size) {
+    event_.emplace(Bytes(buffer_.data() + begin_, size), format_.checksums);
+    begin_ += size;
+    return &*event_;
+  }
+
+  const Event* next_with_care();
+  const Event* take_format_description(std::size_t size);
+  const Event* stop(std::string cause, bool surely_cut = false);
+  bool fill(std::size_t count);
+  bool checksum_holds_on_disk(std::size_t size);
+
+  LogFile file_;
+  ByteSink tap_;
+  std::uint64_t tapped_ = 0;
+  std::uint64_t limit_ = no_limit;
+
+  Buffer buffer_;
+  std::uint64_t buffer_offset_ = first_event_offset;
+  std::size_t begin_ = 0;
+  std::size_t read_size_;
+
+  Format format_;
+  std::size_t least_size_ = Event::header_size;
+  std::optional<Event> event_;
+  std::optional<Fault> fault_;
+};
+
+}  // namespace binvault::binlog

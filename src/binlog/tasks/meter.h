@@ -1,0 +1,30 @@
+#pragma once
+
+#include <algorithm>
+
+#include "binvault/files.h"
+#include "io/file_system.h"
+
+namespace binvault::binlog {
+
+/// Turns bytes read from files into calls of a `Progress`.
+class Meter {
+ public:
+  explicit Meter(Progress progress) : progress_(std::move(progress)) {}
+
+  void expect(const io::Path& file) {
+    if (progress_) total_ += io::fs().status(file).value_or(io::Status{}).size;
+  }
+  void advance(std::uint64_t bytes) {
+    done_ += bytes;
+    if (progress_) progress_(std::min(done_, total_), total_);  // A live file grows meanwhile.
+  }
+  void finish() { advance(total_); }
+
+ private:
+  Progress progress_;
+  std::uint64_t done_ = 0;
+  std::uint64_t total_ = 0;
+};
+
+}  // namespace binvault::binlog
