@@ -1,0 +1,108 @@
+#pragma once
+
+// A replication server on the engine. Link `binvault::replication`.
+
+#include <chrono>
+#include <cstddef>
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <optional>
+#include <stop_token>
+#include <string>
+#include <string_view>
+
+#include "binvault/log.h"
+#include "binvault/secret.h"
+
+namespace binvault::replication {
+
+struct Endpoint {
+  std::string host{};
+  std::uint16_t port = 3306;
+
+  /// Reads `HOST`, `HOST:PORT` or `[IPV6]:PORT`.
+  [[nodiscard]] static std::optional<Endpoint> parse(std::string_view text);
+  [[nodiscard]] std::string to_string() const;
+};
+
+struct Account {
+  std::string user{};
+  Secret password{};
+};
+
+/// A certificate, followed by its chain, and its private key, as PEM files.
+struct Certificate {
+  std::filesystem::path chain{};
+  std::filesystem::path key{};
+};
+
+/// MySQL's `--ssl-mode`.
+enum class SslMode { disabled, preferred, required, verify_ca, verify_identity };
+
+/// Where transactions come from: MySQL 8.0 or later with GTIDs on, or another binvault.
+struct SourceOptions {
+  Endpoint endpoint{};
+  Account account{};
+
+  SslMode ssl_mode = SslMode::required;
+  std::filesystem::path ssl_ca{};            ///< Without one, `verify_identity` trusts the system's authorities.
+  std::optional<Certificate> certificate{};  ///< For an account that needs a client certificate.
+  /// Without TLS, a first login encrypts the password to the source's RSA key: this one, or whichever it sends.
+  std::filesystem::path public_key{};
+  bool get_public_key = false;
+
+  bool semisync = false;             ///< Acknowledge each transaction once it is on disk.
+  bool once = false;                 ///< Stop when caught up, or at the first failure.
+  std::chrono::seconds timeout{60};  ///< Reconnect after this much silence, which heartbeats break.
+};
+
+/// Who may connect. At least one account is needed, and no password may be empty.
+struct ListenOptions {
+  Endpoint endpoint{};                       ///< Port 0 takes any free port.
+  std::optional<Account> account{};          ///< May read.
+  std::optional<Account> admin{};            ///< May also flush, purge, switch encryption and rotate keys.
+  std::optional<Certificate> certificate{};  ///< By default one is made up, and kept in memory.
+  bool allow_plaintext = false;              ///< Accept clients without TLS from beyond loopback too.
+
+  std::size_t max_connections = 500;
+  std::chrono::seconds login_timeout{10};
+  std::chrono::seconds write_timeout{60};  ///< Drop a client that takes no byte for this long.
+};
+
+struct ServerOptions {
+  /// Exactly one of the binary and the relay log. With `read_only`, only the keyring and server id count.
+  LogOptions log{};
+  bool read_only = false;  ///< Serve the directory as it is, beside any writer, and change nothing.
+  std::optional<SourceOptions> source{};
+  std::optional<ListenOptions> listen{};
+
+  /// The oldest files go while either limit is passed. By default all stay.
+  std::optional<std::chrono::seconds> keep_age{};
+  std::optional<std::uint64_t> keep_size{};
+};
+
+/// Pulls from a source into a directory, serves that directory to replicas, or both.
+/// It tells what happens through `report`, and raises no SIGPIPE.
+class Server {
+ public:
+  /// Binds the port and opens the log. Throws `invalid_argument`, before either, if the options conflict.
+  Server(const std::filesystem::path& directory, ServerOptions options);
+  Server(Server&&) noexcept;
+  Server& operator=(Server&&) noexcept;
+  ~Server();
+
+  /// The port that it listens on, or 0.
+  [[nodiscard]] std::uint16_t port() const noexcept;
+
+  /// Works until `stop`, or until caught up with `SourceOptions::once`, then closes the log. Call it once.
+  /// It rides out failures of the source and the disk. It throws if the source refuses it from the start, or if
+  /// the source no longer has transactions that the log lacks and there are no clients to go on for.
+  void run(const std::stop_token& stop = {});
+
+ private:
+  class State;
+  std::unique_ptr<State> state_;
+};
+
+}  // namespace binvault::replication

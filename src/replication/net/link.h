@@ -1,0 +1,38 @@
+#pragma once
+
+#include <chrono>
+#include <cstddef>
+#include <optional>
+
+#include "binvault/bytes.h"
+
+namespace binvault::replication {
+
+using Clock = std::chrono::steady_clock;
+
+/// How long a link waits for its peer.
+struct Patience {
+  std::chrono::seconds read{60};   ///< For any byte to come.
+  std::chrono::seconds write{60};  ///< For any byte to be taken.
+  /// For everything, so that a peer cannot hold on by trickling.
+  std::optional<Clock::time_point> deadline{};
+};
+
+/// Bytes to and from one peer: a socket, or a script in a test. One thread at a time may call.
+/// A peer that hangs up or outlasts the patience makes a call throw `network`.
+class Link {
+ public:
+  Link() = default;
+  Link(const Link&) = delete;
+  Link& operator=(const Link&) = delete;
+  virtual ~Link() = default;
+
+  /// Waits for at least one byte, and returns the count.
+  virtual std::size_t read(MutableBytes out) = 0;
+  virtual void write(Bytes bytes) = 0;
+  /// Never waits.
+  [[nodiscard]] virtual bool hung_up() = 0;
+  virtual void set_patience(const Patience& patience) = 0;
+};
+
+}  // namespace binvault::replication

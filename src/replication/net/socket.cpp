@@ -1,0 +1,176 @@
+#include "replication/net/socket.h"
+
+#include <fcntl.h>
+#include <poll.h>
+
+#include <algorithm>
+#include <asio/connect.hpp>
+#include <asio/io_context.hpp>
+#include <asio/ip/tcp.hpp>
+
+#include "binvault/error.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+using asio::ip::tcp;
+using std::chrono::milliseconds;
+
+/// Asio's blocking calls have no timeout, so sockets are non-blocking and wait here. False if nothing happened.
+bool poll_one(int descriptor, short events, milliseconds timeout) {
+  pollfd request{descriptor, events, 0};
+  const int ready = ::poll(&request, 1, static_cast<int>(std::clamp(timeout, {}, milliseconds(3'600'000)).count()));
+  if (ready < 0 && errno != EINTR) {
+    throw Error(ErrorCode::network, concat("cannot wait for a socket: ", std::generic_category().message(errno)));
+  }
+  return ready > 0;
+}
+
+bool must_wait(const asio::error_code& error) {
+  return error == asio::error::would_block || error == asio::error::interrupted;
+}
+
+void keep_from_child_processes(int descriptor) { ::fcntl(descriptor, F_SETFD, FD_CLOEXEC); }
+
+class TcpSocket final : public Socket {
+ public:
+  TcpSocket(std::shared_ptr<asio::io_context> context, tcp::socket socket, const tcp::endpoint& peer)
+      : context_(std::move(context)), socket_(std::move(socket)), descriptor_(socket_.native_handle()) {
+    asio::ip::address address = peer.address();
+    if (address.is_v6() && address.to_v6().is_v4_mapped()) {
+      address = asio::ip::make_address_v4(asio::ip::v4_mapped, address.to_v6());
+    }
+    peer_ = {address.to_string(), peer.port()};
+    on_loopback_ = address.is_loopback();
+
+    keep_from_child_processes(descriptor_);
+    asio::error_code error;
+    socket_.non_blocking(true, error);
+    if (!error) socket_.set_option(tcp::no_delay(true), error);
+    if (!error) socket_.set_option(tcp::socket::keep_alive(true), error);
+    if (error) fail(error);
+  }
+
+  std::size_t read(MutableBytes out) override {
+    for (const auto since = Clock::now();;) {
+      asio::error_code error;
+      const std::size_t count = socket_.read_some(asio::buffer(out.data(), out.size()), error);
+      if (!error) return count;
+      if (!must_wait(error)) fail(error);
+      wait(POLLIN, since, patience_.read);
+    }
+  }
+
+  void write(Bytes bytes) override {
+    for (auto since = Clock::now(); !bytes.empty();) {
+      asio::error_code error;
+      bytes = bytes.subspan(socket_.write_some(asio::buffer(bytes.data(), bytes.size()), error));
+      if (!error) {
+        since = Clock::now();
+      } else if (must_wait(error)) {
+        wait(POLLOUT, since, patience_.write);
+      } else {
+        fail(error);
+      }
+    }
+  }
+
+  bool hung_up() override { return poll_one(descriptor_, POLLRDHUP, {}); }
+  void set_patience(const Patience& patience) override { patience_ = patience; }
+  const Endpoint& peer() const noexcept override { return peer_; }
+  bool on_loopback() const noexcept override { return on_loopback_; }
+  void interrupt() noexcept override { ::shutdown(descriptor_, SHUT_RDWR); }
+
+ private:
+  void wait(short events, Clock::time_point since, std::chrono::seconds limit) const {
+    const auto now = Clock::now();
+    const auto deadline = patience_.deadline.value_or(Clock::time_point::max());
+    if (now >= deadline) throw Error(ErrorCode::network, "the login took too long");
+    if (now >= since + limit) {
+      throw Error(ErrorCode::network,
+                  concat("the peer ", events == POLLIN ? "sent" : "read", " nothing for ", limit.count(), " s"));
+    }
+    poll_one(descriptor_, events, std::chrono::ceil<milliseconds>(std::min(since + limit, deadline) - now));
+  }
+
+  [[noreturn]] static void fail(const asio::error_code& error) {
+    const bool closed =
+        error == asio::error::eof || error == asio::error::broken_pipe || error == asio::error::connection_reset;
+    throw Error(ErrorCode::network, closed ? "the peer hung up" : concat("the connection failed: ", error.message()));
+  }
+
+  std::shared_ptr<asio::io_context> context_;
+  tcp::socket socket_;
+  int descriptor_;
+  Endpoint peer_;
+  bool on_loopback_ = false;
+  Patience patience_;
+};
+
+}  // namespace
+
+std::unique_ptr<Socket> connect_to(const Endpoint& endpoint, std::chrono::seconds timeout,
+                                   const std::stop_token& stop) {
+  const auto context = std::make_shared<asio::io_context>();
+  tcp::resolver resolver(*context);
+  tcp::socket socket(*context);
+  tcp::endpoint peer;
+  asio::error_code outcome = asio::error::timed_out;
+
+  const auto connected = [&](const asio::error_code& error, const tcp::endpoint& address) {
+    outcome = error;
+    peer = address;
+  };
+  resolver.async_resolve(endpoint.host, std::to_string(endpoint.port), tcp::resolver::numeric_service,
+                         [&](const asio::error_code& error, const tcp::resolver::results_type& addresses) {
+                           if (error) return connected(error, {});
+                           asio::async_connect(socket, addresses, connected);
+                         });
+  const std::stop_callback cancel(stop, [&context] { context->stop(); });
+  context->run_for(timeout);
+  if (outcome) throw Error(ErrorCode::network, concat("cannot connect: ", outcome.message()));
+  return std::make_unique<TcpSocket>(context, std::move(socket), peer);
+}
+
+struct Acceptor::State {
+  std::shared_ptr<asio::io_context> context = std::make_shared<asio::io_context>();
+  tcp::acceptor acceptor{*context};
+  Endpoint endpoint;
+};
+
+Acceptor::Acceptor(const Endpoint& endpoint) : state_(std::make_unique<State>()) {
+  try {
+    const auto addresses = tcp::resolver(*state_->context)
+                               .resolve(endpoint.host, std::to_string(endpoint.port),
+                                        tcp::resolver::passive | tcp::resolver::numeric_service);
+    state_->acceptor = tcp::acceptor(*state_->context, addresses.begin()->endpoint());
+    state_->acceptor.non_blocking(true);
+    state_->endpoint = {endpoint.host, state_->acceptor.local_endpoint().port()};
+    keep_from_child_processes(state_->acceptor.native_handle());
+  } catch (const asio::system_error& error) {
+    throw Error(ErrorCode::network, concat("cannot listen on ", endpoint.to_string(), ": ", error.code().message()));
+  }
+}
+
+Acceptor::~Acceptor() = default;
+
+const Endpoint& Acceptor::endpoint() const noexcept { return state_->endpoint; }
+
+std::unique_ptr<Socket> Acceptor::accept(const std::stop_token& stop) {
+  const int descriptor = state_->acceptor.native_handle();
+  const std::stop_callback wake(stop, [descriptor] { ::shutdown(descriptor, SHUT_RDWR); });
+  while (poll_one(descriptor, POLLIN, milliseconds::max()), !stop.stop_requested()) {
+    tcp::socket socket(*state_->context);
+    tcp::endpoint peer;
+    asio::error_code error;
+    state_->acceptor.accept(socket, peer, error);
+    if (!error) return std::make_unique<TcpSocket>(state_->context, std::move(socket), peer);
+    if (!must_wait(error) && error != asio::error::connection_aborted && !stop.stop_requested()) {
+      throw Error(ErrorCode::network, concat("cannot accept a client: ", error.message()));
+    }
+  }
+  return nullptr;
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,120 @@
+#include "replication/net/tls.h"
+
+#include <openssl/ssl.h>
+
+#include <algorithm>
+#include <array>
+
+#include "replication/net/openssl.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+/// Bounds what waits in OpenSSL's memory in either direction.
+constexpr std::size_t tls_batch = 128U << 10;
+
+}  // namespace
+
+Tls::Tls(Link& link, const TlsContext& context, Bytes early)
+    : link_(link), ssl_(SSL_new(context.context_.get()), SSL_free) {
+  require_openssl(ssl_ != nullptr, "cannot start TLS");
+  SSL* ssl = ssl_.get();
+  SSL_set0_rbio(ssl, BIO_new(BIO_s_mem()));
+  SSL_set0_wbio(ssl, BIO_new(BIO_s_mem()));
+  require_openssl(SSL_get_rbio(ssl) != nullptr && SSL_get_wbio(ssl) != nullptr, "cannot start TLS");
+  if (context.server_) {
+    SSL_set_accept_state(ssl);
+  } else {
+    SSL_set_connect_state(ssl);
+    std::string host = context.host_;
+    require_openssl(
+        host.empty() || SSL_ctrl(ssl, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data()) == 1,
+        concat("cannot ask for the TLS host ", host));
+  }
+
+  feed(early);
+  std::array<std::uint8_t, 4096> scratch{};
+  for (;;) {
+    ERR_clear_error();
+    const int result = SSL_do_handshake(ssl);
+    if (result == 1) break;
+    refill(result, scratch);
+  }
+  drain();
+}
+
+std::size_t Tls::read(MutableBytes out) {
+  // One call gives one record at most, so go on while whole records are at hand.
+  std::size_t total = 0;
+  while (total < out.size()) {
+    std::size_t count = 0;
+    ERR_clear_error();
+    const int result = SSL_read_ex(ssl_.get(), out.data() + total, out.size() - total, &count);
+    if (result == 1) {
+      total += count;
+    } else if (total > 0) {
+      ERR_clear_error();  // A real failure comes again at the next call, after the good bytes are used.
+      break;
+    } else {
+      refill(result, out.first(std::min(out.size(), tls_batch)));
+    }
+  }
+  return total;
+}
+
+void Tls::write(Bytes bytes) {
+  while (!bytes.empty()) {
+    std::size_t count = 0;
+    ERR_clear_error();
+    if (SSL_write_ex(ssl_.get(), bytes.data(), std::min(bytes.size(), tls_batch), &count) != 1) {
+      throw Error(ErrorCode::network, concat("TLS failed: ", take_openssl_error()));
+    }
+    bytes = bytes.subspan(count);
+    drain();
+  }
+}
+
+std::string Tls::version() const { return SSL_get_version(ssl_.get()); }
+std::string Tls::cipher() const { return SSL_get_cipher_name(ssl_.get()); }
+
+void Tls::feed(Bytes records) {
+  std::size_t taken = 0;
+  if (!records.empty() && BIO_write_ex(SSL_get_rbio(ssl_.get()), records.data(), records.size(), &taken) != 1) {
+    throw Error(ErrorCode::network, concat("TLS failed: ", take_openssl_error()));
+  }
+}
+
+void Tls::drain() {
+  BIO* output = SSL_get_wbio(ssl_.get());
+  char* records = nullptr;
+  const long size = BIO_get_mem_data(output, &records);
+  if (size <= 0) return;
+  link_.write(to_bytes({records, static_cast<std::size_t>(size)}));
+  BIO_reset(output);
+}
+
+void Tls::refill(int result, MutableBytes scratch) {
+  SSL* ssl = ssl_.get();
+  const int cause = SSL_get_error(ssl, result);
+  if (cause == SSL_ERROR_WANT_READ) {
+    drain();
+    return feed(scratch.first(link_.read(scratch)));
+  }
+
+  const std::string reason = take_openssl_error();
+  if (cause == SSL_ERROR_ZERO_RETURN) throw Error(ErrorCode::network, "the peer hung up");
+  try {
+    drain();
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the alert is a courtesy, and `reason` says more.
+  }
+  if (const long verdict = SSL_get_verify_result(ssl);
+      SSL_get_verify_mode(ssl) != SSL_VERIFY_NONE && verdict != X509_V_OK) {
+    throw UntrustedPeer(ErrorCode::network,
+                        concat("its TLS certificate failed verification: ", X509_verify_cert_error_string(verdict)),
+                        "check --source-ssl-ca, and that the certificate names the host in --source");
+  }
+  throw Error(ErrorCode::network, concat("TLS failed: ", reason));
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,55 @@
+#pragma once
+
+#include <cstdint>
+#include <string>
+
+#include "binvault/error.h"
+
+namespace binvault::replication {
+
+/// MySQL's error numbers. A source may send any other.
+enum class Errno : std::uint16_t {
+  too_many_connections = 1040,
+  bad_handshake = 1043,
+  access_denied = 1045,
+  unknown_command = 1047,
+  syntax = 1064,
+  empty_query = 1065,
+  unknown = 1105,
+  unknown_character_set = 1115,
+  packet_too_large = 1153,
+  unknown_variable = 1193,
+  command_failed = 1220,
+  limit_reached = 1226,
+  needs_privilege = 1227,
+  global_variable = 1229,
+  wrong_value = 1231,
+  not_supported = 1235,
+  cannot_send_log = 1236,
+  read_only_variable = 1238,
+  client_too_old = 1251,
+  option_prevents = 1290,
+  unknown_log = 1373,
+  purge_failed = 1377,
+  no_binary_log = 1381,
+  malformed_packet = 1835,
+  cannot_connect = 2003,
+  needs_tls = 3159,
+  cannot_switch_encryption = 3794,
+  encryption_is_off = 3805,
+  cannot_make_key = 3807,
+  cannot_rewrap = 3809,
+};
+
+/// What an error packet carries, in either direction.
+class SqlError : public Error {
+ public:
+  SqlError(Errno number, const std::string& message) : Error(ErrorCode::network, message), number_(number) {}
+
+  [[nodiscard]] Errno number() const noexcept { return number_; }
+
+ private:
+  Errno number_;
+};
+
+}  // namespace binvault::replication
