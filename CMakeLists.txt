@@ -36,6 +36,9 @@ target_link_libraries(binvault PUBLIC Threads::Threads PRIVATE
 set_source_files_properties(src/base/diagnostics.cpp PROPERTIES
   COMPILE_DEFINITIONS BINVAULT_VERSION="${PROJECT_VERSION}")
 
+if(BINVAULT_REPLICATION)
+  add_subdirectory(src/replication)
+endif()
 if(BINVAULT_TOOL)
   add_subdirectory(tools/binvault)
 endif()

@@ -5,10 +5,17 @@
 #include <optional>
 
 #include "binvault/bytes.h"
+#include "binvault/error.h"
 
 namespace binvault::replication {
 
 using Clock = std::chrono::steady_clock;
+
+/// The peer closed the connection, which for a client is no fault.
+class HungUp : public Error {
+ public:
+  HungUp() : Error(ErrorCode::network, "the peer hung up") {}
+};
 
 /// How long a link waits for its peer.
 struct Patience {

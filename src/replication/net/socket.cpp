@@ -95,9 +95,10 @@ class TcpSocket final : public Socket {
   }
 
   [[noreturn]] static void fail(const asio::error_code& error) {
-    const bool closed =
-        error == asio::error::eof || error == asio::error::broken_pipe || error == asio::error::connection_reset;
-    throw Error(ErrorCode::network, closed ? "the peer hung up" : concat("the connection failed: ", error.message()));
+    if (error == asio::error::eof || error == asio::error::broken_pipe || error == asio::error::connection_reset) {
+      throw HungUp();
+    }
+    throw Error(ErrorCode::network, concat("the connection failed: ", error.message()));
   }
 
   std::shared_ptr<asio::io_context> context_;

@@ -103,7 +103,7 @@ void Tls::refill(int result, MutableBytes scratch) {
   }
 
   const std::string reason = take_openssl_error();
-  if (cause == SSL_ERROR_ZERO_RETURN) throw Error(ErrorCode::network, "the peer hung up");
+  if (cause == SSL_ERROR_ZERO_RETURN) throw HungUp();
   try {
     drain();
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the alert is a courtesy, and `reason` says more.

@@ -25,7 +25,7 @@ struct Column {
   Type type = Type::text;
 };
 
-[[nodiscard]] Payload ok_packet(std::uint16_t status = autocommit_status);
+[[nodiscard]] Payload ok_packet(std::uint16_t status = autocommit_status, std::size_t warnings = 0);
 /// Ends columns, rows, or a stream of events.
 [[nodiscard]] Payload end_packet(std::uint16_t status = autocommit_status);
 [[nodiscard]] Payload error_packet(const SqlError& error);

@@ -1,0 +1,180 @@
+#include "replication/clients/dump.h"
+
+#include "binvault/diagnostics.h"
+#include "replication/protocol/stream_events.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+using std::chrono::milliseconds;
+
+constexpr std::uint64_t first_event_offset = 4;
+/// How soon an idle dump notices that its client has gone.
+constexpr milliseconds longest_wait{1000};
+
+[[noreturn]] void refuse_dump(const std::string& message) { throw Error(ErrorCode::invalid_argument, message); }
+
+Reader open_reader(const LogView& view, const DumpRequest& request) {
+  if (view.kind() == LogKind::relay) refuse_dump("this server keeps relay logs, which it does not serve");
+  if (!request.gtids) return view.read_from(request.start);
+  Reader reader = view.read_after(*request.gtids);  // Also when a file is named, since it checks what is purged.
+  if (request.start.file.empty()) return reader;
+  return view.read({.start = request.start, .exclude = *request.gtids});
+}
+
+std::optional<milliseconds> heartbeat_period(const Context& context) {
+  const Field text = context.either_variable("source_heartbeat_period", "master_heartbeat_period");
+  const std::uint64_t nanoseconds = to_number<std::uint64_t>(text.value_or("")).value_or(0);
+  if (nanoseconds == 0) return std::nullopt;
+  return milliseconds(std::clamp<std::uint64_t>(nanoseconds / 1'000'000, 1, 86'400'000));
+}
+
+/// The replica keeps its own idea of the sender's file and offset, and stops if an event or a heartbeat contradicts it.
+/// So `told_` mirrors that idea, and a heartbeat moves it over whatever the reader skips.
+class Sender {
+ public:
+  Sender(const DumpRequest& request, Context& context)
+      : request_(request),
+        store_(context.shared.store),
+        channel_(context.channel),
+        server_id_(store_.options().server_id),
+        period_(heartbeat_period(context)),
+        generation_(store_.generation()),
+        view_(store_.view()),
+        reader_(open_reader(view_, request)) {
+    // The first rotate event comes before any format description, so the client chooses whether it has a checksum.
+    const Field choice = context.either_variable("source_binlog_checksum", "master_binlog_checksum");
+    knows_checksums_ = choice.has_value();
+    checksums_ = lower_case(choice.value_or("")) == "crc32";
+  }
+
+  [[nodiscard]] Position start() const { return {reader_.file(), reader_.offset()}; }
+
+  void run(const std::stop_token& stop) {
+    channel_.expect_stream_out();
+    if (reader_.offset() > first_event_offset) begin_file(reader_.format_description(), reader_.offset());
+    while (send_available()) {
+      if (!request_.blocking) return channel_.send(end_packet());
+      if (!await_more(stop)) return;
+    }
+  }
+
+ private:
+  /// False if the store has been replaced.
+  bool send_available() {
+    while (const Event* event = reader_.next()) {
+      const std::uint64_t offset = reader_.offset();
+      if (offset == first_event_offset) {
+        if (store_.generation() != generation_) return false;
+        begin_file(*event, offset);
+        continue;
+      }
+      if (offset != told_.offset) send_heartbeat(offset);
+      const EventType type = event->type();
+      if (type == EventType::anonymous_gtid && request_.gtids) {
+        refuse_dump(concat(reader_.file(), ':', offset, " has a transaction without a GTID; ask by position instead"));
+      }
+      channel_.send_event(event->bytes());
+      told_.offset = offset + event->bytes().size();
+      if (type == EventType::rotate) told_ = rotate_target(*event);
+      active_ = true;
+    }
+    if (reader_.file() == told_.file && reader_.offset() > told_.offset) send_heartbeat(reader_.offset());
+    return true;
+  }
+
+  /// False if the dump is over.
+  bool await_more(const std::stop_token& stop) {
+    if (std::exchange(active_, false)) quiet_since_ = Clock::now();
+    for (;;) {
+      milliseconds wait = longest_wait;
+      if (period_) {
+        if (Clock::now() >= quiet_since_ + *period_ && !told_.file.empty()) {
+          send_heartbeat(told_.offset);
+          quiet_since_ = Clock::now();
+        }
+        const auto due = std::chrono::ceil<milliseconds>(quiet_since_ + *period_ - Clock::now());
+        wait = std::clamp(due, milliseconds(1), longest_wait);
+      }
+      channel_.flush();
+      const bool more = reader_.wait(wait, stop);
+      if (stop.stop_requested() || store_.generation() != generation_) return false;
+      if (more) return true;
+      if (channel_.link().hung_up()) return false;
+    }
+  }
+
+  void begin_file(const Event& format, std::uint64_t offset) {
+    if (format.has_checksum() && !knows_checksums_) {
+      refuse_dump("the log has checksums, and the client has not set @source_binlog_checksum to say that it knows");
+    }
+    const bool first = told_.file.empty();
+    told_ = {reader_.file(), offset};
+    channel_.send_event(artificial_rotate(told_, server_id_, checksums_).view().bytes());
+    checksums_ = format.has_checksum();
+
+    // A creation time says that the source restarted here, and a replica drops its temporary tables for it.
+    // One that is past this point already must not do so again.
+    const bool at_start = offset == first_event_offset;
+    std::uint32_t created = FormatDescription::decode(format.bytes()).created;
+    if (!at_start || (created != 0 && first && has_first_transaction())) created = 0;
+    const EventHeader header{.timestamp = format.timestamp(),
+                             .server_id = format.server_id(),
+                             .next_position = at_start ? format.next_position() : 0,
+                             .flags = static_cast<std::uint16_t>(format.flags() & ~Event::in_use_flag)};
+    channel_.send_event(restamp_format_description(format, header, created).view().bytes());
+    if (at_start) told_.offset += format.bytes().size();
+    active_ = true;
+  }
+
+  /// Whether the client has the first transaction of the reader's file.
+  [[nodiscard]] bool has_first_transaction() const {
+    if (!request_.gtids) return false;
+    for (Reader reader = view_.read_from({reader_.file()}); reader.next() != nullptr;) {
+      if (reader.file() != reader_.file()) break;
+      if (reader.boundary() != Boundary::outside) return reader.gtid() && request_.gtids->contains(*reader.gtid());
+    }
+    return false;
+  }
+
+  void send_heartbeat(std::uint64_t offset) {
+    told_.offset = offset;
+    channel_.send_event(heartbeat(told_, server_id_, checksums_, request_.heartbeat_v2).view().bytes());
+  }
+
+  const DumpRequest& request_;
+  const Store& store_;
+  Channel& channel_;
+  const std::uint32_t server_id_;
+  const std::optional<milliseconds> period_;
+  const std::uint64_t generation_;  // Taken before the view, so that no change can slip between them.
+  const LogView view_;
+  Reader reader_;
+
+  bool knows_checksums_;
+  bool checksums_;
+  Position told_;
+  bool active_ = false;  // Whether an event was sent since the last wait.
+  Clock::time_point quiet_since_ = Clock::now();
+};
+
+}  // namespace
+
+void dump(Bytes packet, Context& context, const std::stop_token& stop) {
+  try {
+    const DumpRequest request = DumpRequest::decode(packet);
+    Sender sender(request, context);
+    const Position start = sender.start();
+    report(Severity::info, concat("sending to ", context.user, '@', context.host, " (server id ", request.server_id,
+                                  ") from ", start.file, ':', start.offset, request.gtids ? " by GTIDs" : ""));
+    sender.run(stop);
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::network) throw;
+    // A replica stops for good at the first number and tries again after the second.
+    const bool passing = error.code() == ErrorCode::io || error.code() == ErrorCode::locked;
+    throw SqlError(passing ? Errno::unknown : Errno::cannot_send_log, explain(error));
+  }
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,45 @@
+#include "replication/clients/login.h"
+
+#include "replication/protocol/handshake.h"
+#include "replication/protocol/passwords.h"
+#include "replication/sql/context.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+
+const Account& admit(Channel& channel, const Caller& caller, const ListenOptions& options, const TlsContext& tls) {
+  const Challenge challenge{std::string(caching_sha2_plugin), random_nonce()};
+  constexpr std::uint32_t offered = capability::basic | capability::tls | capability::packed_proof | capability::with_database;
+  channel.send(Greeting{std::string(server_version), caller.id, offered, challenge}.encode());
+
+  Bytes packet = channel.receive();
+  if (LoginRequest::asks_for_tls(packet)) {
+    channel.start_tls(tls);
+    packet = channel.receive();
+  } else if (!caller.on_loopback && !options.allow_plaintext) {
+    throw SqlError(Errno::needs_tls, "Connections from other hosts must use TLS");
+  }
+  LoginRequest request = LoginRequest::decode(packet);
+  if (request.plugin != caching_sha2_plugin) {
+    channel.send(challenge.encode());
+    request.proof = to_text(channel.receive());
+  }
+
+  // Every account is tried, so that the time taken does not tell which names exist.
+  const Account* admitted = nullptr;
+  for (const auto* account : {&options.account, &options.admin}) {
+    if (!*account) continue;
+    const bool proven = Secret(request.proof) == Secret(sha2_proof((*account)->password, challenge.nonce));
+    if (proven && (*account)->user == request.user) admitted = &**account;
+  }
+  if (admitted == nullptr) {
+    throw SqlError(Errno::access_denied,
+                   concat("Access denied for user '", loggable(request.user, 64), "'@'", caller.host,
+                          "' (using password: ", request.proof.size() > 1 ? "YES" : "NO", ')'));
+  }
+  channel.send(Payload().byte(sha2::more_data).byte(sha2::proof_accepted));
+  channel.send(ok_packet());
+  return *admitted;
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,52 @@
+#include "replication/options.h"
+
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+void demand(bool holds, const std::string& complaint, const std::string& hint = {}) {
+  if (!holds) throw Error(ErrorCode::invalid_argument, complaint, hint);
+}
+
+void check_source(const SourceOptions& source) {
+  demand(!source.endpoint.host.empty() && source.endpoint.port != 0, "the source needs a host and a port");
+  demand(!source.account.user.empty(), "the source needs a user name");
+  demand(source.timeout.count() > 0, "the source's timeout must be a second or more");
+  demand(source.ssl_mode != SslMode::verify_ca || !source.ssl_ca.empty(), "VERIFY_CA needs a CA file");
+  demand(source.ssl_ca.empty() || source.ssl_mode >= SslMode::verify_ca,
+         "the source's CA file would not be checked in this SSL mode", "choose VERIFY_CA or VERIFY_IDENTITY");
+  demand(!source.certificate || source.ssl_mode != SslMode::disabled, "a client certificate needs TLS");
+}
+
+void check_listen(const ListenOptions& listen) {
+  demand(listen.account || listen.admin, "listening needs an account", "there is no default user or password");
+  for (const auto* account : {&listen.account, &listen.admin}) {
+    if (!*account) continue;
+    demand(!(*account)->user.empty(), "an account needs a user name");
+    demand(!(*account)->password.empty(), concat("the password of ", (*account)->user, " is empty"));
+  }
+  demand(!listen.account || !listen.admin || listen.account->user != listen.admin->user,
+         "the replication account and the admin account need different names");
+  demand(listen.max_connections > 0, "at least one connection must be allowed");
+  demand(listen.login_timeout.count() > 0 && listen.write_timeout.count() > 0, "timeouts must be a second or more");
+}
+
+}  // namespace
+
+void check_options(const ServerOptions& options) {
+  demand(options.source || options.listen, "there is nothing to do", "give a source, an address to listen on, or both");
+  demand(options.log.server_id != 0, "the server id cannot be 0");
+  if (options.read_only) {
+    demand(!options.source, "a read-only server cannot pull from a source");
+    demand(!options.keep_age && !options.keep_size, "a read-only server cannot remove old files");
+    demand(!options.log.rotate_key_at_startup, "a read-only server cannot rotate the master key");
+  } else {
+    demand(options.log.binary_log != options.log.relay_log, "a server keeps either a binary log or a relay log");
+  }
+  demand(!options.keep_age || options.keep_age->count() > 0, "the age to keep must be a second or more");
+  if (options.source) check_source(*options.source);
+  if (options.listen) check_listen(*options.listen);
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,10 @@
+#pragma once
+
+#include "binvault/replication.h"
+
+namespace binvault::replication {
+
+/// Throws `invalid_argument` for options that conflict or would be unsafe.
+void check_options(const ServerOptions& options);
+
+}  // namespace binvault::replication

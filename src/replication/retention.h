@@ -1,0 +1,15 @@
+#pragma once
+
+#include <stop_token>
+
+#include "binvault/replication.h"
+#include "replication/store.h"
+
+namespace binvault::replication {
+
+/// Purges what is past `keep_age` or `keep_size`. A failure is reported, not thrown.
+void apply_retention(Store& store, const ServerOptions& options) noexcept;
+/// Does so at once, after each new file and once a minute, until `stop`.
+void keep_retention(Store& store, const ServerOptions& options, const std::stop_token& stop) noexcept;
+
+}  // namespace binvault::replication

@@ -1,0 +1,82 @@
+#include <thread>
+
+#include "binvault/diagnostics.h"
+#include "binvault/replication.h"
+#include "replication/clients/listener.h"
+#include "replication/options.h"
+#include "replication/pause.h"
+#include "replication/retention.h"
+#include "replication/source/puller.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+
+class Server::State {
+ public:
+  State(const std::filesystem::path& directory, ServerOptions options) : options_(std::move(options)) {
+    // Whatever can fail without touching the directory goes first.
+    check_options(options_);
+    if (options_.source) source_access_.emplace(*options_.source);
+    if (options_.listen) listener_.emplace(*options_.listen);
+    store_.emplace(directory, options_.log, options_.read_only);
+    if (options_.source) puller_.emplace(*source_access_, *store_);
+  }
+
+  [[nodiscard]] std::uint16_t port() const noexcept { return listener_ ? listener_->port() : 0; }
+
+  void run(const std::stop_token& stop) {
+    try {
+      work(stop);
+    } catch (...) {
+      close_after_failure();
+      throw;
+    }
+    if (options_.source && options_.source->once) apply_retention(*store_, options_);
+    store_->close();
+  }
+
+ private:
+  void work(const std::stop_token& stop) {
+    std::jthread serving;
+    std::jthread retaining;
+    if (listener_) {
+      serving = std::jthread([this](const std::stop_token& done) {
+        listener_->run(*store_, puller_ ? &puller_->status() : nullptr, done);
+      });
+    }
+    if (options_.keep_age || options_.keep_size) {
+      retaining = std::jthread([this](const std::stop_token& done) { keep_retention(*store_, options_, done); });
+    }
+    if (puller_) {
+      puller_->run(listener_ ? Puller::AtGap::give_up : Puller::AtGap::fail, stop);
+      if (options_.source->once) return;
+    }
+    while (pause_for(std::chrono::hours(1), stop)) {
+    }
+  }
+
+  void close_after_failure() {
+    try {
+      store_->close();
+    } catch (const Error& error) {
+      report(Severity::error, explain(error));
+    }
+  }
+
+  ServerOptions options_;
+  std::optional<SourceAccess> source_access_;
+  std::optional<Listener> listener_;
+  std::optional<Store> store_;
+  std::optional<Puller> puller_;
+};
+
+Server::Server(const std::filesystem::path& directory, ServerOptions options)
+    : state_(std::make_unique<State>(directory, std::move(options))) {}
+Server::Server(Server&&) noexcept = default;
+Server& Server::operator=(Server&&) noexcept = default;
+Server::~Server() = default;
+
+std::uint16_t Server::port() const noexcept { return state_->port(); }
+void Server::run(const std::stop_token& stop) { state_->run(stop); }
+
+}  // namespace binvault::replication

@@ -1,0 +1,91 @@
+#include "replication/source/access.h"
+
+#include <fstream>
+
+#include "replication/protocol/handshake.h"
+#include "replication/protocol/passwords.h"
+#include "replication/protocol/replies.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+std::string read_public_key(const std::filesystem::path& path) {
+  std::ifstream file(path, std::ios::binary);
+  std::string pem(16U << 10, '\0');
+  file.read(pem.data(), static_cast<std::streamsize>(pem.size()));
+  pem.resize(static_cast<std::size_t>(file.gcount()));
+  if (pem.empty()) throw Error(ErrorCode::io, concat("cannot read the source's public key from ", path.native()));
+  return pem;
+}
+
+void expect_of_login(bool holds) {
+  if (!holds) throw SqlError(Errno::bad_handshake, "it does not follow MySQL's login protocol");
+}
+
+}  // namespace
+
+SourceAccess::SourceAccess(const SourceOptions& options) : options_(options) {
+  if (options.ssl_mode != SslMode::disabled) tls_ = TlsContext::for_source(options);
+  if (!options.public_key.empty()) public_key_ = read_public_key(options.public_key);
+}
+
+std::string SourceAccess::log_in(Channel& channel) const {
+  const Greeting greeting = Greeting::decode(unless_error(channel.receive()));
+  Challenge challenge = greeting.challenge;
+  if (challenge.plugin != native_plugin) challenge.plugin = caching_sha2_plugin;  // If it is another, it will say so.
+
+  LoginRequest request{capability::basic, options_.account.user, prove(challenge.plugin, challenge.nonce),
+                       challenge.plugin};
+  if (tls_ && (greeting.capabilities & capability::tls) != 0) {
+    request.capabilities |= capability::tls;
+    channel.send(request.encode_start());
+    channel.start_tls(*tls_);
+  } else if (options_.ssl_mode >= SslMode::required) {
+    throw Refusal("it does not offer TLS", "turn TLS on there, or choose --source-ssl-mode DISABLED");
+  }
+  channel.send(request.encode());
+
+  Bytes reply = unless_error(channel.receive());
+  if (!reply.empty() && reply[0] == Challenge::marker) {
+    challenge = Challenge::decode(reply);
+    channel.send(to_bytes(prove(challenge.plugin, challenge.nonce)));
+    reply = unless_error(channel.receive());
+  }
+  if (challenge.plugin == caching_sha2_plugin && reply.size() == 2 && reply[0] == sha2::more_data) {
+    expect_of_login(reply[1] == sha2::proof_accepted || reply[1] == sha2::send_password);
+    if (reply[1] == sha2::send_password) send_password(channel, challenge.nonce);
+    reply = unless_error(channel.receive());
+  }
+  expect_of_login(is_ok(reply));
+  return loggable(greeting.version, 64);
+}
+
+std::string SourceAccess::prove(std::string_view plugin, std::string_view nonce) const {
+  if (plugin != caching_sha2_plugin && plugin != native_plugin) {
+    throw Refusal(concat("the account uses the authentication plugin ", loggable(plugin, 64)),
+                  concat("binvault logs in with ", caching_sha2_plugin, " or ", native_plugin));
+  }
+  expect_of_login(nonce.size() == nonce_size);
+  return (plugin == native_plugin ? native_proof : sha2_proof)(options_.account.password, nonce);
+}
+
+void SourceAccess::send_password(Channel& channel, std::string_view nonce) const {
+  const Secret& password = options_.account.password;
+  if (channel.tls() != nullptr) return channel.send(terminated(password).reveal());
+
+  Bytes key = to_bytes(public_key_);
+  if (key.empty()) {
+    if (!options_.get_public_key) {
+      throw Refusal("it wants the password itself, which needs TLS or its RSA key",
+                    "check the password; then use TLS, --source-public-key or --source-get-public-key");
+    }
+    channel.send(Payload().byte(sha2::send_public_key));
+    key = unless_error(channel.receive());
+    expect_of_login(key.size() > 1 && key[0] == sha2::more_data);
+    key = key.subspan(1);
+  }
+  channel.send(to_bytes(encrypt_password(password, nonce, key)));
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,37 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "binvault/replication.h"
+#include "replication/protocol/channel.h"
+
+namespace binvault::replication {
+
+/// The source cannot be used as it is set up, which trying again will not change.
+class Refusal : public Error {
+ public:
+  explicit Refusal(const std::string& message, std::string hint = {})
+      : Error(ErrorCode::network, message, std::move(hint)) {}
+};
+
+/// What it takes to log in to the source. The options must outlive it.
+class SourceAccess {
+ public:
+  /// Reads the certificates and keys that the options name.
+  explicit SourceAccess(const SourceOptions& options);
+
+  [[nodiscard]] const SourceOptions& options() const noexcept { return options_; }
+  /// From the greeting to the OK. Returns the source's version.
+  std::string log_in(Channel& channel) const;
+
+ private:
+  [[nodiscard]] std::string prove(std::string_view plugin, std::string_view nonce) const;
+  void send_password(Channel& channel, std::string_view nonce) const;
+
+  const SourceOptions& options_;
+  std::optional<TlsContext> tls_;
+  std::string public_key_;
+};
+
+}  // namespace binvault::replication

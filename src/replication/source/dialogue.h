@@ -1,0 +1,34 @@
+#pragma once
+
+// What a replica asks of a source between its login and the first event.
+
+#include <chrono>
+#include <cstdint>
+#include <string>
+
+#include "binvault/replication.h"
+#include "replication/protocol/channel.h"
+
+namespace binvault::replication {
+
+struct ReplicaIdentity {
+  std::uint32_t server_id = 0;
+  Uuid uuid{};
+};
+
+struct SourceFacts {
+  std::uint32_t server_id = 0;
+  Uuid uuid{};
+  GtidSet gtid_purged{};
+  std::int64_t clock_lead = 0;  ///< How many seconds its clock is ahead of ours.
+  bool checksums = false;       ///< Of the events before the first format description.
+  bool semisync = false;        ///< Whether each event will have a semisync header.
+};
+
+/// Learns about the source and sets up the connection for a dump. Throws `Refusal` if it will not do.
+[[nodiscard]] SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self);
+
+/// Registers, and asks for everything but `gtids`. A semisync source takes those as acknowledged.
+void request_dump(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, const GtidSet& gtids);
+
+}  // namespace binvault::replication

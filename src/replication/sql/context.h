@@ -1,0 +1,64 @@
+#pragma once
+
+#include <chrono>
+#include <cstdint>
+#include <map>
+#include <string>
+#include <string_view>
+#include <vector>
+
+#include "replication/protocol/replies.h"
+#include "replication/roster.h"
+#include "replication/source/status.h"
+#include "replication/store.h"
+
+namespace binvault::replication {
+
+/// What all connections share.
+struct Shared {
+  Store& store;
+  Roster& roster;
+  const ListenOptions& options;
+  const PullStatus* pulling = nullptr;  ///< Null without a source.
+  std::uint16_t port = 0;
+  Clock::time_point started = Clock::now();
+};
+
+struct Value {
+  Field text{};
+  Column::Type type = Column::Type::text;
+
+  [[nodiscard]] static Value number(std::uint64_t number) { return {std::to_string(number), Column::Type::number}; }
+};
+
+struct Warning {
+  Errno number;
+  std::string message;
+};
+
+/// One client that has logged in, and what it has set.
+struct Context {
+  const Shared& shared;
+  Channel& channel;
+  std::uint32_t id = 0;
+  std::string user{};
+  std::string host{};
+  bool admin = false;
+
+  bool autocommit = true;  ///< It governs nothing here, but drivers set it and read it back.
+  Patience patience{.read = std::chrono::hours(8), .write = shared.options.write_timeout};
+  std::map<std::string, Value> user_variables{};
+  std::vector<Warning> warnings{};  ///< Of the last statement.
+
+  [[nodiscard]] std::uint16_t status() const noexcept { return autocommit ? autocommit_status : 0; }
+  /// Replicas name their settings in two spellings, of which they set one or both.
+  [[nodiscard]] Field either_variable(const std::string& name, const std::string& old_name) const {
+    const auto found = user_variables.find(user_variables.contains(name) ? name : old_name);
+    return found == user_variables.end() ? std::nullopt : found->second.text;
+  }
+};
+
+/// Clients choose their dialect by it: from 8.4 on they send tagged GTIDs and the statements' new names.
+inline constexpr std::string_view server_version = "8.4.0-binvault";
+
+}  // namespace binvault::replication

@@ -1,0 +1,133 @@
+#include "replication/sql/execute.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+using NamedValues = std::vector<std::pair<std::string, Value>>;
+
+std::string old_column_name(std::string name) {
+  if (name == "Get_Source_public_key") return "Get_master_public_key";
+  if (const std::size_t at = name.find("Source"); at != std::string::npos) name.replace(at, 6, "Master");
+  if (name.starts_with("Replica_")) name.replace(0, 7, "Slave");
+  return name;
+}
+
+/// Storing a transaction is all the applying that there is, so the applier's columns follow the receiver's.
+NamedValues replica_status(const SourceOptions& source, const PullProgress& progress, const Store& store) {
+  const bool streaming = progress.phase == PullProgress::Phase::streaming;
+  const bool stopped = progress.phase == PullProgress::Phase::stopped;
+  const LogView view = store.view();
+  const bool relay = store.kind() == LogKind::relay;
+  const Position relay_end = relay ? view.end() : Position{"", 0};
+  std::uint64_t relay_space = 0;
+  for (const FileInfo& file : relay ? view.files() : std::vector<FileInfo>()) relay_space += file.size;
+  const Certificate certificate = source.certificate.value_or(Certificate{});
+
+  const auto number = [](auto value) { return Value::number(static_cast<std::uint64_t>(value)); };
+  const auto yes_no = [](bool yes) { return Value{yes ? "Yes" : "No"}; };
+  const Value none{""};
+  const Value zero = number(0);
+  const Value null{std::nullopt, Column::Type::number};
+  const Value gtids{view.gtid_executed().to_string()};
+  return {
+      {"Replica_IO_State", {streaming ? "Waiting for source to send event" : stopped ? "" : "Connecting to source"}},
+      {"Source_Host", {source.endpoint.host}},
+      {"Source_User", {source.account.user}},
+      {"Source_Port", number(source.endpoint.port)},
+      {"Connect_Retry", number(progress.retry)},
+      {"Source_Log_File", {progress.position.file}},
+      {"Read_Source_Log_Pos", number(progress.position.offset)},
+      {"Relay_Log_File", {relay_end.file}},
+      {"Relay_Log_Pos", number(relay_end.offset)},
+      {"Relay_Source_Log_File", {progress.position.file}},
+      {"Replica_IO_Running", {streaming ? "Yes" : stopped ? "No" : "Connecting"}},
+      {"Replica_SQL_Running", yes_no(!stopped)},
+      {"Replicate_Do_DB", none},
+      {"Replicate_Ignore_DB", none},
+      {"Replicate_Do_Table", none},
+      {"Replicate_Ignore_Table", none},
+      {"Replicate_Wild_Do_Table", none},
+      {"Replicate_Wild_Ignore_Table", none},
+      {"Last_Errno", zero},
+      {"Last_Error", none},
+      {"Skip_Counter", zero},
+      {"Exec_Source_Log_Pos", number(progress.position.offset)},
+      {"Relay_Log_Space", number(relay_space)},
+      {"Until_Condition", {"None"}},
+      {"Until_Log_File", none},
+      {"Until_Log_Pos", zero},
+      {"Source_SSL_Allowed", yes_no(source.ssl_mode != SslMode::disabled)},
+      {"Source_SSL_CA_File", {source.ssl_ca.native()}},
+      {"Source_SSL_CA_Path", none},
+      {"Source_SSL_Cert", {certificate.chain.native()}},
+      {"Source_SSL_Cipher", none},
+      {"Source_SSL_Key", {certificate.key.native()}},
+      {"Seconds_Behind_Source", streaming ? number(progress.lag) : null},
+      {"Source_SSL_Verify_Server_Cert", yes_no(source.ssl_mode == SslMode::verify_identity)},
+      {"Last_IO_Errno", number(progress.error_number)},
+      {"Last_IO_Error", {progress.error}},
+      {"Last_SQL_Errno", zero},
+      {"Last_SQL_Error", none},
+      {"Replicate_Ignore_Server_Ids", none},
+      {"Source_Server_Id", number(progress.source_id)},
+      {"Source_UUID", {progress.source_uuid}},
+      {"Source_Info_File", none},
+      {"SQL_Delay", zero},
+      {"SQL_Remaining_Delay", null},
+      {"Replica_SQL_Running_State", none},
+      {"Source_Retry_Count", zero},  // No limit.
+      {"Source_Bind", none},
+      {"Last_IO_Error_Timestamp", {progress.error.empty() ? "" : local_time(progress.error_time, "%y%m%d %H:%M:%S")}},
+      {"Last_SQL_Error_Timestamp", none},
+      {"Source_SSL_Crl", none},
+      {"Source_SSL_Crlpath", none},
+      {"Retrieved_Gtid_Set", gtids},
+      {"Executed_Gtid_Set", gtids},
+      {"Auto_Position", number(1)},
+      {"Replicate_Rewrite_DB", none},
+      {"Channel_Name", none},
+      {"Source_TLS_Version", none},
+      {"Source_public_key_path", {source.public_key.native()}},
+      {"Get_Source_public_key", number(source.get_public_key)},
+      {"Network_Namespace", none},
+  };
+}
+
+}  // namespace
+
+Rows run(const ShowReplicaStatus& show, Context& context) {
+  const PullStatus* pulling = context.shared.pulling;
+  const Store& store = context.shared.store;
+  std::vector<Column> columns;
+  Row row;
+  for (auto& [name, value] :
+       pulling ? replica_status(pulling->options(), pulling->get(), store) : replica_status({}, {}, store)) {
+    columns.push_back({show.old_names ? old_column_name(name) : name, value.type});
+    row.push_back(std::move(value.text));
+  }
+  ResultWriter result(context.channel, columns, context.status());
+  if (pulling != nullptr) result.add(row);
+  result.finish();
+  return {};
+}
+
+Rows run(const ShowReplicas& show, Context& context) {
+  constexpr auto number = Column::Type::number;
+  const bool old = show.old_names;
+  ResultWriter result(context.channel,
+                      {{old ? "Server_id" : "Server_Id", number},
+                       {"Host"},
+                       {"Port", number},
+                       {old ? "Master_id" : "Source_Id", number},
+                       {old ? "Slave_UUID" : "Replica_UUID"}},
+                      context.status());
+  for (const auto& [replica, uuid] : context.shared.roster.replicas()) {
+    result.add({concat(replica.server_id), replica.host, concat(replica.port),
+                concat(context.shared.store.options().server_id), uuid});
+  }
+  result.finish();
+  return {};
+}
+
+}  // namespace binvault::replication

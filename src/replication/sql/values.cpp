@@ -1,0 +1,119 @@
+#include <functional>
+
+#include "replication/sql/execute.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+constexpr std::size_t most_user_variables = 64;
+
+Value call(const std::string& function, const Context& context) {
+  const std::time_t now = std::time(nullptr);
+  if (function == "version") return {std::string(server_version)};
+  if (function == "unix_timestamp") return Value::number(static_cast<std::uint64_t>(now));
+  if (function == "now") return {local_time(now, "%Y-%m-%d %H:%M:%S")};
+  if (function == "connection_id") return Value::number(context.id);
+  if (function == "user") return {concat(context.user, '@', context.host)};
+  if (function == "current_user") return {concat(context.user, "@%")};
+  if (function == "database") return {};
+  throw SqlError(Errno::not_supported, concat("binvault has no function ", loggable(function, 64), "()"));
+}
+
+Value evaluate(const Expression& expression, const Context& context) {
+  if (const auto* variable = std::get_if<SystemVariable>(&expression)) return read_variable(*variable, context);
+  if (const auto* function = std::get_if<Call>(&expression)) return call(function->function, context);
+  if (const auto* variable = std::get_if<UserVariable>(&expression)) {
+    const auto found = context.user_variables.find(variable->name);
+    return found == context.user_variables.end() ? Value{} : found->second;
+  }
+  return std::get<Value>(expression);
+}
+
+[[noreturn]] void reject_value(const std::string& name, const Value& value) {
+  throw SqlError(Errno::wrong_value, concat("Variable '", name, "' can't be set to the value of '",
+                                            loggable(value.text.value_or("NULL"), 64), '\''));
+}
+
+bool as_switch(const std::string& name, const Value& value) {
+  const std::string text = lower_case(value.text.value_or(""));
+  if (text != "on" && text != "1" && text != "off" && text != "0") reject_value(name, value);
+  return text == "on" || text == "1";
+}
+
+std::chrono::seconds as_timeout(const std::string& name, const Value& value) {
+  constexpr std::uint64_t year = 365 * 86400;
+  const auto number = to_number<std::uint64_t>(value.text.value_or(""));
+  if (!number) reject_value(name, value);
+  return std::chrono::seconds(std::clamp<std::uint64_t>(*number, 1, year));
+}
+
+using Change = std::function<void()>;
+
+Change plan(const UserVariable& variable, const Value& value, Context& context) {
+  return [&context, name = variable.name, value] {
+    if (context.user_variables.size() == most_user_variables && !context.user_variables.contains(name)) {
+      throw SqlError(Errno::limit_reached, concat("a connection may have ", most_user_variables, " user variables"));
+    }
+    context.user_variables[name] = value;
+  };
+}
+
+Change plan(const SystemVariable& variable, const Value& value, Context& context) {
+  const auto& [scope, name] = variable;
+  if (name == "binlog_encryption") {
+    if (scope < Scope::global) {
+      throw SqlError(Errno::global_variable,
+                     "Variable 'binlog_encryption' is a GLOBAL variable and should be set with SET GLOBAL");
+    }
+    require_admin(context);
+    return [&context, on = as_switch(name, value), where = scope] { set_encryption(on, where, context); };
+  }
+  if (scope < Scope::global) {
+    if (name == "autocommit") return [&context, on = as_switch(name, value)] { context.autocommit = on; };
+    if (name == "wait_timeout") return [&context, time = as_timeout(name, value)] { context.patience.read = time; };
+    if (name == "net_write_timeout") {
+      return [&context, time = as_timeout(name, value)] { context.patience.write = time; };
+    }
+  }
+  (void)read_variable({Scope::unstated, name}, context);  // Throws if there is no such variable.
+  throw SqlError(Errno::read_only_variable, concat("Variable '", name, "' is a read only variable"));
+}
+
+}  // namespace
+
+Rows run(const Select& select, Context& context) {
+  std::vector<Column> columns;
+  Row row;
+  for (const Expression& expression : select.values) {
+    Value value = evaluate(expression, context);
+    columns.push_back({select.labels[row.size()], value.type});
+    row.push_back(std::move(value.text));
+  }
+  ResultWriter result(context.channel, columns, context.status());
+  if (select.has_row) result.add(row);
+  result.finish();
+  return {};
+}
+
+Done run(const Set& set, Context& context) {
+  // As in MySQL, a mistake in one assignment stops them all.
+  std::vector<Change> changes;
+  for (const Assignment& assignment : set.assignments) {
+    const Value value = evaluate(assignment.value, context);
+    changes.push_back(std::visit([&](const auto& target) { return plan(target, value, context); }, assignment.target));
+  }
+  for (const Change& change : changes) change();
+  return {};
+}
+
+Done run(const SetNames& names, Context& /*context*/) {
+  // Nothing is converted, so only those will do in which UTF-8 needs no conversion.
+  for (const std::string_view known : {"utf8mb4", "utf8mb3", "utf8", "binary", "default"}) {
+    if (names.character_set == known) return {};
+  }
+  throw SqlError(Errno::unknown_character_set,
+                 concat("binvault speaks utf8mb4, not '", loggable(names.character_set, 64), '\''));
+}
+
+}  // namespace binvault::replication

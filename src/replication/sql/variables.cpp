@@ -1,0 +1,133 @@
+#include <array>
+
+#include "binvault/diagnostics.h"
+#include "replication/sql/execute.h"
+#include "replication/sql/tokens.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+/// Worked out only when asked for, since some have to read the log.
+struct Variable {
+  std::string_view name;
+  Value (*read)(const Context&);
+  bool is_switch = false;  ///< `SELECT` gives 1 or 0 for it, and `SHOW` gives ON or OFF.
+};
+
+using In = const Context&;
+
+Store& store_of(In c) { return c.shared.store; }
+const LogOptions& log_of(In c) { return c.shared.store.options(); }
+Value in_seconds(std::chrono::seconds time) { return Value::number(static_cast<std::uint64_t>(time.count())); }
+
+Value checksum_in_force(In c) {
+  const LogView view = store_of(c).view();
+  Reader reader = view.read_from({view.end().file});
+  const Event* format = reader.next();
+  return {format == nullptr || format->has_checksum() ? "CRC32" : "NONE"};
+}
+
+/// Off only for logs that have transactions and no GTID, as an old archive may.
+Value gtid_mode(In c) {
+  const LogView view = store_of(c).view();
+  if (view.gtid_executed().empty()) {
+    for (Reader reader = view.read_from({}); reader.next() != nullptr;) {
+      if (reader.boundary() != Boundary::outside) return {reader.gtid() ? "ON" : "OFF"};
+    }
+  }
+  return {"ON"};
+}
+
+constexpr auto system_variables = std::to_array<Variable>({
+    {"autocommit", [](In c) { return Value::number(c.autocommit); }, true},
+    {"binlog_cache_size", [](In c) { return Value::number(log_of(c).transaction_cache.size); }},
+    {"binlog_checksum", checksum_in_force},
+    {"binlog_encryption", [](In c) { return Value::number(store_of(c).encryption()); }, true},
+    {"binlog_rotate_encryption_master_key_at_startup",
+     [](In c) { return Value::number(log_of(c).rotate_key_at_startup); }, true},
+    {"binlog_stmt_cache_size", [](In c) { return Value::number(log_of(c).statement_cache.size); }},
+    {"character_set_client", [](In) { return Value{"utf8mb4"}; }},
+    {"character_set_connection", [](In) { return Value{"utf8mb4"}; }},
+    {"character_set_database", [](In) { return Value{"utf8mb4"}; }},
+    {"character_set_results", [](In) { return Value{"utf8mb4"}; }},
+    {"character_set_server", [](In) { return Value{"utf8mb4"}; }},
+    {"connect_timeout", [](In c) { return in_seconds(c.shared.options.login_timeout); }},
+    {"gtid_executed", [](In c) { return Value{store_of(c).view().gtid_executed().to_string()}; }},
+    {"gtid_mode", gtid_mode},
+    {"gtid_purged", [](In c) { return Value{store_of(c).view().gtid_purged().to_string()}; }},
+    {"log_bin", [](In c) { return Value::number(store_of(c).kind() == LogKind::binary); }, true},
+    {"max_allowed_packet", [](In) { return Value::number(1U << 30); }},
+    {"max_binlog_cache_size", [](In c) { return Value::number(log_of(c).transaction_cache.max_size); }},
+    {"max_binlog_size", [](In c) { return Value::number(log_of(c).max_file_size); }},
+    {"max_binlog_stmt_cache_size", [](In c) { return Value::number(log_of(c).statement_cache.max_size); }},
+    {"max_connections", [](In c) { return Value::number(c.shared.options.max_connections); }},
+    {"net_write_timeout", [](In c) { return in_seconds(c.patience.write); }},
+    {"port", [](In c) { return Value::number(c.shared.port); }},
+    {"read_only", [](In c) { return Value::number(store_of(c).read_only()); }, true},
+    {"server_id", [](In c) { return Value::number(log_of(c).server_id); }},
+    {"server_uuid", [](In c) { return Value{store_of(c).uuid().to_string()}; }},
+    {"sync_binlog", [](In c) { return Value::number(log_of(c).sync_every); }},
+    {"version", [](In) { return Value{std::string(server_version)}; }},
+    {"version_comment", [](In) { return Value{concat("binvault ", version())}; }},
+    {"wait_timeout", [](In c) { return in_seconds(c.patience.read); }},
+});
+
+CacheCounters transaction_counters(In c) { return store_of(c).cache_counters(CacheKind::transaction); }
+CacheCounters statement_counters(In c) { return store_of(c).cache_counters(CacheKind::statement); }
+
+constexpr auto status_variables = std::to_array<Variable>({
+    {"Aborted_connects", [](In c) { return Value::number(c.shared.roster.failed_logins); }},
+    {"Binlog_cache_disk_use", [](In c) { return Value::number(transaction_counters(c).disk_use); }},
+    {"Binlog_cache_use", [](In c) { return Value::number(transaction_counters(c).use); }},
+    {"Binlog_stmt_cache_disk_use", [](In c) { return Value::number(statement_counters(c).disk_use); }},
+    {"Binlog_stmt_cache_use", [](In c) { return Value::number(statement_counters(c).use); }},
+    {"Connection_errors_max_connections", [](In c) { return Value::number(c.shared.roster.turned_away); }},
+    {"Connections", [](In c) { return Value::number(c.shared.roster.accepted); }},
+    {"Rpl_semi_sync_replica_status",
+     [](In c) {
+       const PullProgress progress = c.shared.pulling ? c.shared.pulling->get() : PullProgress{};
+       return Value::number(progress.phase == PullProgress::Phase::streaming && progress.semisync);
+     },
+     true},
+    {"Ssl_cipher", [](In c) { return Value{c.channel.tls() ? c.channel.tls()->cipher() : ""}; }},
+    {"Ssl_version", [](In c) { return Value{c.channel.tls() ? c.channel.tls()->version() : ""}; }},
+    {"Threads_connected", [](In c) { return Value::number(c.shared.roster.size()); }},
+    {"Uptime",
+     [](In c) { return in_seconds(std::chrono::floor<std::chrono::seconds>(Clock::now() - c.shared.started)); }},
+});
+
+/// The values are those of `subject`, and go to the client of `context`.
+Rows show_matching(std::span<const Variable> variables, std::string_view pattern, const Context& subject,
+ const Context& context) {
+  ResultWriter result(context.channel, {{"Variable_name"}, {"Value"}}, context.status());
+  for (const Variable& variable : variables) {
+    if (!is_like(variable.name, pattern)) continue;
+    Field text = variable.read(subject).text;
+    if (variable.is_switch) text = text == "1" ? "ON" : "OFF";
+    result.add({std::string(variable.name), text});
+  }
+  result.finish();
+  return {};
+}
+
+/// The client as it was before it set anything.
+Context global_context(const Context& context) { return {context.shared, context.channel}; }
+
+}  // namespace
+
+Value read_variable(const SystemVariable& variable, const Context& context) {
+  const auto* found = std::ranges::find(system_variables, variable.name, &Variable::name);
+  if (found == system_variables.end()) {
+    throw SqlError(Errno::unknown_variable, concat("Unknown system variable '", loggable(variable.name, 64), '\''));
+  }
+  return variable.scope >= Scope::global ? found->read(global_context(context)) : found->read(context);
+}
+
+Rows run(const ShowVariables& show, Context& context) {
+  return show_matching(system_variables, show.pattern, show.scope == Scope::global ? global_context(context) : context, context);
+}
+
+Rows run(const ShowStatus& show, Context& context) { return show_matching(status_variables, show.pattern, context, context); }
+
+}  // namespace binvault::replication

@@ -1,0 +1,132 @@
+#include "replication/store.h"
+
+#include "binvault/diagnostics.h"
+#include "replication/persisted.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+
+Store::Store(std::filesystem::path directory, LogOptions options, bool read_only)
+    : directory_(std::move(directory)),
+      options_(std::move(options)),
+      read_only_(read_only),
+      kind_(options_.binary_log ? LogKind::binary : LogKind::relay),
+      encryption_(options_.encryption) {
+  if (read_only_) {
+    view_ = LogView::open(directory_, options_.keyring);
+    kind_ = view_->kind();
+    const auto uuid = directory_uuid(std::filesystem::is_directory(directory_) ? directory_ : directory_.parent_path());
+    uuid_ = uuid ? *uuid : Uuid::random();
+    return;
+  }
+  if (const auto persisted = persisted_encryption(directory_); persisted && *persisted != encryption_) {
+    encryption_ = *persisted;
+    report(Severity::warning, concat("encryption is ", encryption_ ? "on" : "off", " as SET PERSIST left it in ",
+                                     persisted_file(directory_).native(), "; RESET PERSIST undoes that"));
+  }
+  open(options_.rotate_key_at_startup);
+  uuid_ = log_->uuid();
+}
+
+void Store::open(bool rotate_key) {
+  LogOptions options = options_;
+  options.encryption = encryption_;
+  options.rotate_key_at_startup = rotate_key;
+  log_ = std::make_shared<Log>(Log::open(directory_, options));
+  view_ = log_->view(kind_);
+  ++generation_;
+}
+
+LogView Store::view() const {
+  const std::lock_guard lock(mutex_);
+  return *view_;
+}
+
+std::uint64_t Store::generation() const {
+  const std::lock_guard lock(mutex_);
+  return generation_;
+}
+
+std::shared_ptr<Log> Store::current() const {
+  const std::lock_guard lock(mutex_);
+  return log_;
+}
+
+std::shared_ptr<Log> Store::writer() {
+  if (auto log = current()) {
+    try {
+      log->flush();
+      return log;
+    } catch (const Error& error) {
+      abandon(log, error);
+    }
+  }
+  const std::lock_guard lock(mutex_);
+  if (!log_) {
+    open(false);
+    report(Severity::info, "the log is open again");
+  }
+  return log_;
+}
+
+void Store::abandon(const std::shared_ptr<Log>& failed, const Error& cause) {
+  const std::lock_guard lock(mutex_);
+  if (log_ != failed) return;  // Another thread was first.
+  report(Severity::error, concat("closing the log to recover it: ", explain(cause)));
+  encryption_ = failed->encryption();
+  log_.reset();
+  try {
+    failed->close();
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): it repeats the cause, and gives up the lock all the same.
+  }
+}
+
+void Store::begin_after(const GtidSet& gtids) {
+  const auto log = writer();
+  const std::lock_guard lock(mutex_);
+  ++generation_;
+  log->set_gtid_purged(gtids, kind_);
+}
+
+std::vector<std::string> Store::purge(const PurgeRule& rule) {
+  if (const auto log = current()) {
+    try {
+      log->flush();
+    } catch (const Error& error) {
+      abandon(log, error);
+    }
+  }
+  std::unique_lock lock(mutex_);
+  if (const auto log = log_) {
+    lock.unlock();
+    return log->purge(rule, kind_);
+  }
+  // A full disk keeps the log from opening, and purging is the way out of that.
+  std::vector<std::string> removed = binvault::purge(directory_, rule);
+  if (removed.empty()) return removed;
+  for (const LogView& view : LogView::open_all(directory_, options_.keyring)) {
+    if (view.kind() == kind_) view_ = view;
+  }
+  ++generation_;
+  return removed;
+}
+
+bool Store::encryption() const {
+  if (read_only_) {
+    const std::vector<FileInfo> files = view().files();
+    return !files.empty() && files.back().key_id;
+  }
+  const std::lock_guard lock(mutex_);
+  return log_ ? log_->encryption() : encryption_;
+}
+
+CacheCounters Store::cache_counters(CacheKind cache) const {
+  const auto log = current();
+  return log ? log->cache_counters(cache) : CacheCounters{};
+}
+
+void Store::close() {
+  if (const auto log = current()) log->close();
+}
+
+}  // namespace binvault::replication

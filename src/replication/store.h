@@ -1,0 +1,64 @@
+#pragma once
+
+#include <cstdint>
+#include <filesystem>
+#include <memory>
+#include <mutex>
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "binvault/log.h"
+
+namespace binvault::replication {
+
+/// The server's directory. It outlives failures of the disk: a log that has failed is opened again when it is next
+/// needed, and until that works its files can still be read and purged. Any thread may call.
+class Store {
+ public:
+  Store(std::filesystem::path directory, LogOptions options, bool read_only);
+
+  [[nodiscard]] const std::filesystem::path& directory() const noexcept { return directory_; }
+  /// As at the start, whatever was switched since.
+  [[nodiscard]] const LogOptions& options() const noexcept { return options_; }
+  [[nodiscard]] bool read_only() const noexcept { return read_only_; }
+  [[nodiscard]] LogKind kind() const noexcept { return kind_; }
+  [[nodiscard]] const Uuid& uuid() const noexcept { return uuid_; }
+
+  [[nodiscard]] LogView view() const;
+  /// Changes when earlier views and their readers stop being true to the directory.
+  [[nodiscard]] std::uint64_t generation() const;
+
+  /// A log that works. Throws if it has failed and cannot be opened again. Not for a read-only store.
+  [[nodiscard]] std::shared_ptr<Log> writer();
+  /// `Log::set_gtid_purged`, in a new generation: a replica that waits at the empty log must not miss the gap.
+  void begin_after(const GtidSet& gtids);
+  /// Returns the names of the files that it removed.
+  std::vector<std::string> purge(const PurgeRule& rule);
+
+  /// Whether new files are encrypted; for a read-only store, whether the newest is.
+  [[nodiscard]] bool encryption() const;
+  [[nodiscard]] CacheCounters cache_counters(CacheKind cache) const;
+
+  /// Throws if what was queued could not be written.
+  void close();
+
+ private:
+  [[nodiscard]] std::shared_ptr<Log> current() const;
+  void open(bool rotate_key);
+  void abandon(const std::shared_ptr<Log>& failed, const Error& cause);
+
+  const std::filesystem::path directory_;
+  const LogOptions options_;
+  const bool read_only_;
+  LogKind kind_;
+  Uuid uuid_;
+
+  mutable std::mutex mutex_;
+  std::shared_ptr<Log> log_;  // Null while it cannot be opened.
+  std::optional<LogView> view_;
+  std::uint64_t generation_ = 0;
+  bool encryption_;  // For the next opening.
+};
+
+}  // namespace binvault::replication
