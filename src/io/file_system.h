@@ -48,6 +48,8 @@ class File {
   virtual void truncate(FileOffset size) = 0;
   /// Makes content and size durable. A retry after a failure proves nothing.
   virtual void sync() = 0;
+  /// Syncs, and makes later reads come from the disk. After a failed sync, the page cache may hold what the disk lacks.
+  virtual void forget_cache() = 0;
   /// A hint that this range will be synced, so that the disk can begin.
   virtual void start_writeback(FileOffset offset, std::uint64_t size) = 0;
   [[nodiscard]] virtual Status status() = 0;

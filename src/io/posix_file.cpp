@@ -80,6 +80,11 @@ class PosixFile final : public File {
     if (uninterrupted([&] { return ::fdatasync(fd_.get()); }) != 0) throw_errno("sync", path_);
   }
 
+  void forget_cache() override {
+    ::fdatasync(fd_.get());  // What this fails to write is then not read either.
+    ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
+  }
+
   void start_writeback(FileOffset offset, std::uint64_t size) override {
     // Without a WAIT flag this leaves any write error for the next sync to report.
     ::sync_file_range(fd_.get(), at(offset), static_cast<off_t>(size), SYNC_FILE_RANGE_WRITE);

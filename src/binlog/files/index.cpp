@@ -17,6 +17,12 @@ io::Path removal_list_of(io::Path index) { return index.replace_extension(".~rec
 
 }  // namespace
 
+std::vector<std::string> names_of(const Index& index) {
+  std::vector<std::string> names;
+  for (const IndexEntry& entry : index) names.push_back(entry.name);
+  return names;
+}
+
 Index parse_index(Bytes content, const std::string& name) {
   const Buffer text = decode_text(content);
   Index index;
@@ -40,9 +46,13 @@ void write_index(const io::Path& path, const Index& index) {
   io::write_file(path, to_bytes(text), Overwrite::yes);
 }
 
-void write_index_and_remove(const io::Path& path, const Index& index, const Index& dropped) {
+void replace_index(const io::Path& path, const Index& index, const Index& dropped) {
   if (!dropped.empty()) write_index(removal_list_of(path), dropped);
   write_index(path, index);
+}
+
+void write_index_and_remove(const io::Path& path, const Index& index, const Index& dropped) {
+  replace_index(path, index, dropped);
   if (!dropped.empty()) finish_removal(path, index);
 }
 

@@ -149,10 +149,7 @@ Extracted extract(const LogView& logs, const Selection& selection, const ByteSin
   }
   binlog::Meter meter(progress);
   for (const binlog::FileRef& file : files) meter.expect(file->path);
-  Extracted done = binlog::copy_transactions(logs.read(selection), [&](Bytes bytes) {
-    sink(bytes);
-    meter.advance(bytes.size());
-  });
+  Extracted done = binlog::copy_transactions(logs.read(selection), meter.counting(sink));
   meter.finish();
   return done;
 }

@@ -19,6 +19,13 @@ class Meter {
     done_ += bytes;
     if (progress_) progress_(std::min(done_, total_), total_);  // A live file grows meanwhile.
   }
+  /// `sink`, with each piece counted after it.
+  [[nodiscard]] ByteSink counting(const ByteSink& sink) {
+    return [this, &sink](Bytes bytes) {
+      sink(bytes);
+      advance(bytes.size());
+    };
+  }
   void finish() { advance(total_); }
 
  private:

@@ -1,0 +1,7 @@
+#pragma once
+
+// The whole of the storage engine. The replication server is in "binvault/replication.h".
+
+#include "binvault/diagnostics.h"
+#include "binvault/log.h"
+#include "binvault/spill_file.h"

@@ -1,0 +1,183 @@
+#include "binlog/engine/engine.h"
+
+#include "base/cat.h"
+#include "binlog/files/identity.h"
+#include "binlog/keys/rotation.h"
+#include "binvault/diagnostics.h"
+#include "io/files.h"
+
+namespace binvault::binlog {
+namespace {
+
+std::string_view word_for(LogKind kind) { return kind == LogKind::binary ? "binary" : "relay"; }
+
+void check_options(const LogOptions& options) {
+  const auto refuse = [](const std::string& cause) { throw Error(ErrorCode::invalid_argument, cause); };
+  if (!options.binary_log && !options.relay_log) refuse("a log needs a binary log, a relay log or both");
+  if (options.rotate_key_at_startup && !options.encryption)
+    refuse("the master key cannot rotate while encryption is off");
+  if (options.server_id == 0) refuse("the server id must not be 0");
+  for (const std::string& name : {options.binary_name, options.relay_name}) {
+    if (!name.empty() && (!is_bare_name(name) || !LogName::parse(LogName{name, 1}.to_string()))) {
+      refuse(cat("'", name, "' cannot be the base name of a log"));
+    }
+  }
+  const io::Path& spill = options.spill_directory;
+  if (!spill.empty() && io::fs().status(spill).value_or(io::Status{}).kind != io::Status::Kind::directory) {
+    throw Error(ErrorCode::not_found, cat("the spill directory ", spill, " does not exist"));
+  }
+}
+
+RecoveredSet choose_set(const io::Path& directory, const std::vector<RecoveredSet>& sets, LogKind kind,
+                        std::string name) {
+  if (name.empty()) {
+    const auto count = std::ranges::count(sets, kind, &RecoveredSet::kind);
+    if (count > 1) {
+      throw Error(ErrorCode::invalid_argument, cat(directory, " has ", count, " sets of ", word_for(kind), " logs"),
+                  "give the base name of the one to write");
+    }
+    name = count == 1                ? std::ranges::find(sets, kind, &RecoveredSet::kind)->name
+           : kind == LogKind::binary ? "binlog"
+                                     : "relay";
+  }
+  const auto found = std::ranges::find(sets, name, &RecoveredSet::name);
+  if (found == sets.end()) return {{name, directory, directory / cat(name, ".index")}, kind};
+  if (found->kind.value_or(kind) != kind) {
+    throw Error(ErrorCode::invalid_argument,
+                cat(found->index_path, " lists ", word_for(*found->kind), " logs, not ", word_for(kind), " logs"));
+  }
+  return *found;
+}
+
+}  // namespace
+
+Engine::Engine(const io::Path& directory, LogOptions options)
+    : directory_(std::filesystem::absolute(directory)), options_(std::move(options)) {
+  check_options(options_);
+  if (options_.encryption) static_cast<void>(keyring());
+  io::make_directories(directory_);
+  directory_lock_ = io::fs().lock_directory(directory_);
+  const Recovery recovery = recover_locked(directory_, options_.keyring.get(), Force::no);
+  for (const std::string& change : recovery.changes) report(Severity::warning, change);
+  uuid_ = ensure_identity(directory_);
+
+  const auto binary = options_.binary_log ? choose_set(directory_, recovery.sets, LogKind::binary, options_.binary_name)
+                                          : RecoveredSet{};
+  const auto relay =
+      options_.relay_log ? choose_set(directory_, recovery.sets, LogKind::relay, options_.relay_name) : RecoveredSet{};
+  if (binary.name == relay.name) throw Error(ErrorCode::invalid_argument, "binary and relay logs need different names");
+  if (options_.binary_log) writers_.push_back(&binary_.emplace(binary, options_, uuid_));
+  if (options_.relay_log) writers_.push_back(&relay_.emplace(relay, options_));
+
+  std::string key_id;
+  if (options_.encryption) {
+    key_id = (options_.rotate_key_at_startup ? add_directory_key : directory_key)(directory_, keyring(), uuid_).id;
+  }
+  start_files(key_id);
+}
+
+BinaryLog& Engine::binary() {
+  if (!binary_) throw Error(ErrorCode::invalid_argument, "this log was opened without a binary log");
+  return *binary_;
+}
+
+RelayLog& Engine::relay() {
+  if (!relay_) throw Error(ErrorCode::invalid_argument, "this log was opened without a relay log");
+  return *relay_;
+}
+
+LogWriter& Engine::writer(LogKind kind) {
+  if (kind == LogKind::binary) return binary();
+  return relay();
+}
+
+Keyring& Engine::keyring() const {
+  if (!options_.keyring) {
+    throw Error(ErrorCode::bad_keyring, "encryption needs a keyring, and none was given",
+                "make one with `binvault keyring create`, or leave encryption off");
+  }
+  return *options_.keyring;
+}
+
+std::unique_lock<std::mutex> Engine::begin_maintenance() {
+  std::unique_lock lock(maintenance_mutex_);
+  for (LogWriter* writer : writers_) static_cast<void>(writer->tail().lock());
+  return lock;
+}
+
+void Engine::start_files(const std::string& key_id) {
+  // Both files are made before either counts, so that the two logs change together or not at all.
+  std::vector<GroupCommit::Lock> locks;
+  std::vector<LogWriter::NextFile> files;
+  for (LogWriter* writer : writers_) {
+    locks.push_back(writer->tail().lock());
+    LogWriter::Style style = writer->style();
+    style.key_id = key_id;
+    files.push_back(writer->prepare(std::move(style)));
+  }
+  try {
+    for (std::size_t i = 0; i < writers_.size(); ++i) writers_[i]->switch_to(std::move(files[i]));
+  } catch (const std::exception& error) {
+    for (LogWriter* writer : writers_) writer->tail().fail(error);
+    throw;
+  }
+  encryption_ = !key_id.empty();
+}
+
+void Engine::wait(GroupCommit::Sync sync) {
+  for (LogWriter* writer : writers_) writer->tail().wait(writer->tail().lock(), sync);
+}
+
+void Engine::close() {
+  const std::lock_guard lock(maintenance_mutex_);
+  std::exception_ptr failure;
+  for (LogWriter* writer : writers_) {
+    try {
+      writer->close();
+    } catch (...) {
+      if (!failure) failure = std::current_exception();
+    }
+  }
+  directory_lock_.reset();
+  if (failure) std::rethrow_exception(failure);
+}
+
+std::vector<std::string> Engine::purge(const PurgeRule& rule, LogKind kind) {
+  const std::lock_guard lock(maintenance_mutex_);
+  return writer(kind).purge(rule);
+}
+
+void Engine::set_gtid_purged(const GtidSet& gtids, LogKind kind) {
+  const std::lock_guard lock(maintenance_mutex_);
+  writer(kind).set_gtid_purged(gtids);
+}
+
+void Engine::set_encryption(bool on) {
+  const auto lock = begin_maintenance();
+  if (on != encryption_) start_files(on ? directory_key(directory_, keyring(), uuid_).id : "");
+}
+
+KeyRotation Engine::rotate_master_key() {
+  const auto lock = begin_maintenance();
+  if (!encryption_) throw Error(ErrorCode::invalid_argument, "the master key cannot rotate while encryption is off");
+  return rotate_keys(directory_, keyring(), uuid_, [this](const std::string& key_id) { start_files(key_id); });
+}
+
+Draft Engine::make_draft(CacheKind kind) {
+  return {kind == CacheKind::transaction ? options_.transaction_cache : options_.statement_cache,
+          SpillFile(options_.spill_directory.empty() ? directory_ : options_.spill_directory,
+                    [this] { return encryption(); })};
+}
+
+void Engine::count_use(CacheKind kind, bool spilled) noexcept {
+  Counters& counters = counters_[static_cast<std::size_t>(kind)];
+  counters.use.fetch_add(1, std::memory_order_relaxed);
+  if (spilled) counters.disk_use.fetch_add(1, std::memory_order_relaxed);
+}
+
+CacheCounters Engine::counters(CacheKind kind) const noexcept {
+  const Counters& counters = counters_[static_cast<std::size_t>(kind)];
+  return {counters.use, counters.disk_use};
+}
+
+}  // namespace binvault::binlog

@@ -1,0 +1,16 @@
+#pragma once
+
+// Overwriting headers so that a torn one can be repaired.
+
+#include "binlog/files/rewrap_record.h"
+#include "binvault/keys.h"
+
+namespace binvault::binlog {
+
+/// Puts every encrypted log of the directory under `key`, newest first, and drops the rotation's record unless
+/// a header may still be torn.
+KeyRotation rewrap_headers(const io::Path& directory, Keyring& keyring, const keyring::MasterKey& key);
+/// Makes each recorded header whole and durable: the new one where that is complete, and else the old one.
+void repair_headers(const io::Path& directory, const RewrapRecord& record);
+
+}  // namespace binvault::binlog

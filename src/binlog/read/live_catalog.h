@@ -1,0 +1,45 @@
+#pragma once
+
+#include <deque>
+
+#include "binlog/read/catalog.h"
+
+namespace binvault::binlog {
+
+/// What a writer in this process shows its readers.
+class LiveCatalog final : public Catalog {
+ public:
+  LiveCatalog(LogKind kind, std::shared_ptr<Keyring> keyring) : Catalog(std::move(keyring)), kind_(kind) {}
+
+  LogKind kind() override { return kind_; }
+  std::vector<FileRef> files() override;
+  Extent extent(const CatalogFile& file) override;
+  Committed committed() override;
+
+  /// The end of the newest file. `serial` rises from state to state, since two threads may come out of order.
+  void publish(std::uint64_t serial, std::uint64_t end, GtidSet gtids);
+  /// A file that takes no commits.
+  void add_closed(const io::Path& path);
+  /// The new newest file, published in the same step. With `alone`, readers lose all the others.
+  void add_current(const io::Path& path, bool alone, std::uint64_t serial, std::uint64_t end, GtidSet gtids);
+
+  /// How many of the oldest files, up to `count`, nobody refers to.
+  [[nodiscard]] std::size_t count_free(std::size_t count);
+  /// Hides the oldest `count` files, if they are still free.
+  [[nodiscard]] std::vector<FileRef> take_oldest(std::size_t count);
+  void put_back(const std::vector<FileRef>& files);
+
+ private:
+  [[nodiscard]] std::size_t count_free_locked(std::size_t count) const;
+  void add_locked(const io::Path& path);
+
+  const LogKind kind_;
+  std::mutex mutex_;
+  std::deque<FileRef> files_;
+  std::uint64_t next_ordinal_ = 0;
+  std::uint64_t serial_ = 0;
+  std::uint64_t end_ = 0;
+  GtidSet gtids_;
+};
+
+}  // namespace binvault::binlog

@@ -1,0 +1,125 @@
+#include <set>
+
+#include "base/cat.h"
+#include "binlog/files/discovery.h"
+#include "binlog/files/identity.h"
+#include "binlog/files/names.h"
+#include "binlog/keys/rotation.h"
+#include "binlog/tasks/meter.h"
+#include "binlog/tasks/verifier.h"
+
+#include "io/files.h"
+
+namespace binvault {
+namespace binlog {
+namespace {
+
+/// Throws whatever would stop the copy halfway.
+void check_copy(const std::vector<LogSet>& sets, const io::Path& directory, const CopyOptions& options) {
+  for (const LogSet& set : sets) {
+    for (const io::Path& source : set.files) {
+      static_cast<void>(LogFile::open(source, options.source_keyring));
+      const io::Path target = directory / source.filename();
+      if (io::same_file(source, target)) {
+        throw Error(ErrorCode::invalid_argument, cat(target, " would be written over its own source"),
+                    "name another directory");
+      }
+      if (!io::exists(target)) continue;
+      if (options.overwrite == Overwrite::no)
+        throw Error(ErrorCode::exists, cat(target, " exists"), "use --force to replace it");
+      if (!has_log_magic(target) && io::fs().status(target)->size != 0) {
+        throw Error(ErrorCode::exists, cat(target, " exists and is no log"), "move it away first");
+      }
+    }
+  }
+}
+
+void copy_file(const io::Path& source, const io::Path& target, const keyring::MasterKey* key, Overwrite overwrite,
+               const std::function<void(const ByteSink&)>& read) {
+  const auto modified = io::fs().status(source).value_or(io::Status{}).modified;
+  LogFile file = LogFile::create(target, key);
+  Buffer piece;
+  std::uint64_t offset = 0;
+  read([&](Bytes bytes) {
+    constexpr std::size_t writeback_step = 8U << 20;
+    constexpr std::size_t piece_size = 256U << 10;
+    for (; !bytes.empty(); bytes = bytes.subspan(piece.size()), offset += piece.size()) {
+      piece.resize(0);
+      piece.append(bytes.first(std::min(bytes.size(), piece_size)));
+      file.write(offset, piece.bytes());
+      if (offset / writeback_step != (offset + piece.size()) / writeback_step) file.start_writeback(0, offset);
+    }
+  });
+  file.disk_file().set_modified(modified);  // A purge by age goes by it.
+  io::publish_durably(file.disk_file(), target, overwrite);
+}
+
+/// Lists the copies in their index, with the files that it has already.
+void index_copies(const LogSet& set, const io::Path& directory) {
+  const auto last = LogName::parse(set.files.back().filename().native());
+  if (!last) return;
+  const io::Path path = directory / cat(last->base, ".index");
+  Index index = io::exists(path) ? read_index(path) : Index{};
+  std::set<std::string> copied;
+  for (const io::Path& file : set.files) copied.insert(file.filename());
+  std::erase_if(index, [&](const IndexEntry& entry) { return copied.contains(entry.name); });
+  const bool merged = !index.empty();
+  for (const io::Path& file : set.files) index.push_back(IndexEntry::beside_index(file.filename()));
+  if (merged)
+    std::ranges::stable_sort(index, {}, [](const IndexEntry& entry) { return LogName::parse(entry.name)->number; });
+  write_index(path, index);
+}
+
+Report copy_logs(const io::Path& path, const io::Path& directory, Keyring* keyring, const CopyOptions& options) {
+  const std::vector<LogSet> sets = find_logs(path);
+  check_copy(sets, directory, options);
+  io::make_directories(directory);
+  const auto lock = io::fs().lock_directory(directory);
+  std::optional<keyring::MasterKey> key;
+  if (keyring != nullptr) {
+    static_cast<void>(finish_rotation(directory, keyring));
+    key = directory_key(directory, *keyring, ensure_identity(directory));
+  }
+
+  Meter meter(options.progress);
+  for (const LogSet& set : sets) {
+    for (const io::Path& file : set.files) meter.expect(file);
+  }
+  Verifier verifier(options.source_keyring);
+  for (const LogSet& set : sets) {
+    for (const io::Path& file : set.files) {
+      copy_file(file, directory / file.filename(), key ? &*key : nullptr, options.overwrite, [&](const ByteSink& sink) {
+        verifier.check(file, &file == &set.files.back(), meter.counting(sink), true);
+      });
+    }
+    index_copies(set, directory);
+  }
+  meter.finish();
+  return verifier.finish();
+}
+
+}  // namespace
+}  // namespace binlog
+
+Report decrypt(const std::filesystem::path& file, Keyring* keyring, const ByteSink& sink, const Progress& progress) {
+  binlog::Meter meter(progress);
+  meter.expect(file);
+  binlog::Verifier verifier(keyring);
+  verifier.check(file, true, meter.counting(sink), true);
+  meter.finish();
+  return verifier.finish();
+}
+
+Report decrypt_to(const std::filesystem::path& path, const std::filesystem::path& directory,
+                  const CopyOptions& options) {
+  return binlog::copy_logs(path, directory, nullptr, options);
+}
+
+Report encrypt_to(const std::filesystem::path& path, const std::filesystem::path& directory, Keyring& keyring,
+                  const CopyOptions& options) {
+  CopyOptions completed = options;
+  if (completed.source_keyring == nullptr) completed.source_keyring = &keyring;
+  return binlog::copy_logs(path, directory, &keyring, completed);
+}
+
+}  // namespace binvault

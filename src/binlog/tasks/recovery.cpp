@@ -1,0 +1,86 @@
+#include "base/cat.h"
+#include "binlog/files/log_file.h"
+#include "binlog/keys/rotation.h"
+#include "binlog/tasks/recovery_plan.h"
+#include "io/files.h"
+
+namespace binvault {
+namespace binlog {
+namespace {
+
+void repair_file(const io::Path& directory, const RecoveryPlan::Repair& repair, Keyring* keyring,
+                 std::vector<std::string>& changes) {
+  LogFile file = LogFile::open(directory / repair.file, keyring, io::Access::write);
+  if (repair.cut_at) {
+    const std::uint64_t size = file.size();
+    file.truncate(*repair.cut_at);
+    changes.push_back(cat("cut ", repair.file, " from ", size, " to ", *repair.cut_at, " bytes", repair.loss));
+  }
+  // What a killed writer left may be in the page cache only, and a clear flag promises that the file is whole.
+  file.sync();
+  if (!repair.clear_flag) return;
+  file.clear_in_use_flag();
+  file.sync();
+  changes.push_back(cat("cleared the in-use flag of ", repair.file));
+}
+
+void carry_out(const RecoveryPlan& plan, Keyring* keyring, std::vector<std::string>& changes) {
+  const RecoveredSet& set = plan.result;
+  for (const RecoveryPlan::Repair& repair : plan.repairs) repair_file(set.directory, repair, keyring, changes);
+  // The index goes first: a half-made file that it lacks is still half-made after another crash.
+  if (plan.index_changes) write_index(set.index_path, set.entries);
+  if (!set.has_index) changes.push_back(cat("wrote ", set.index_path.filename()));
+  changes.insert(changes.end(), plan.notes.begin(), plan.notes.end());
+  for (const std::string& name : plan.half_made) {
+    io::fs().remove(set.directory / name);
+    changes.push_back(cat("removed ", name, ", which was half-made"));
+  }
+  for (const std::string& name : finish_removal(set.index_path, set.entries)) {
+    changes.push_back(cat("removed ", name, ", which an interrupted purge had left"));
+  }
+}
+
+void remove_leftovers(const io::Path& directory, std::vector<std::string>& changes) {
+  for (const std::string& name : io::fs().list(directory)) {
+    // The second is MySQL's copy of an index that it was changing.
+    if (!name.starts_with(io::temporary_prefix) && !name.ends_with(".index_crash_safe")) continue;
+    io::fs().remove(directory / name);
+    changes.push_back(cat("removed the temporary file ", name));
+  }
+}
+
+}  // namespace
+
+Recovery recover_locked(const io::Path& directory, Keyring* keyring, Force force) {
+  std::vector<RecoveryPlan> plans;
+  for (const FoundSet& set : sets_in(directory)) {
+    if (!set.index_path.empty()) plans.push_back(RecoveryPlan::make(set, keyring, force));
+  }
+  Recovery recovery;
+  for (RecoveryPlan& plan : plans) {
+    carry_out(plan, keyring, recovery.changes);
+    recovery.sets.push_back(std::move(plan.result));
+  }
+  remove_leftovers(directory, recovery.changes);
+  io::fs().sync_directory(directory);
+
+  if (const auto rotation = finish_rotation(directory, keyring)) {
+    recovery.changes.push_back(cat("finished the rotation to master key ", rotation->key_id));
+    for (const FileProblem& problem : rotation->problems) {
+      recovery.changes.push_back(cat(problem.file, " keeps its old key: ", problem.error.what()));
+    }
+  }
+  return recovery;
+}
+
+}  // namespace binlog
+
+std::vector<std::string> recover(const std::filesystem::path& directory, Keyring* keyring, Force force) {
+  const auto lock = io::fs().lock_directory(directory);
+  if (binlog::sets_in(directory).empty()) {
+    throw Error(ErrorCode::not_found, cat(directory, " has no MySQL binary or relay logs"));
+  }
+  return binlog::recover_locked(directory, keyring, force).changes;
+}
+
+}  // namespace binvault

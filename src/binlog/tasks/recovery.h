@@ -1,0 +1,25 @@
+#pragma once
+
+#include "binlog/files/discovery.h"
+#include "binlog/files/names.h"
+#include "binvault/maintenance.h"
+#include "binvault/reader.h"
+
+namespace binvault::binlog {
+
+/// A set whose index and files agree, and whose last file is closed.
+struct RecoveredSet : FoundSet {
+  std::optional<LogKind> kind{};  ///< Nothing if it has no file.
+  GtidSet gtids{};
+  bool anonymous = false;  ///< The last file has transactions without a GTID.
+};
+
+struct Recovery {
+  std::vector<RecoveredSet> sets{};
+  std::vector<std::string> changes{};
+};
+
+/// `recover`, for a caller that holds the directory's lock. Reads the body of each set's last file only.
+[[nodiscard]] Recovery recover_locked(const io::Path& directory, Keyring* keyring, Force force);
+
+}  // namespace binvault::binlog

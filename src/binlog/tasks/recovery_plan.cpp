@@ -1,0 +1,150 @@
+#include "binlog/tasks/recovery_plan.h"
+
+#include "base/cat.h"
+#include "binlog/events/control.h"
+#include "binlog/scan/aftermath.h"
+#include "binlog/scan/file_scan.h"
+#include "binlog/scan/head.h"
+#include "io/files.h"
+
+namespace binvault::binlog {
+namespace {
+
+/// Whether the disk has nothing, or only zeros, where the body of the first event would be.
+bool is_blank(const io::Path& path) {
+  const auto file = io::fs().open(path, io::Access::read);
+  const bool encrypted = io::peek(path, encrypted_magic.size()) == encrypted_magic;
+  std::uint64_t offset = (encrypted ? sizeof(HeaderBytes) : 0) + first_event_offset + Event::header_size;
+  const Buffer piece(4096);
+  for (std::size_t count = 0; (count = file->read(io::FileOffset{offset}, piece.bytes())) > 0; offset += count) {
+    if (std::ranges::any_of(piece.bytes().first(count), [](std::uint8_t byte) { return byte != 0; })) return false;
+  }
+  return true;
+}
+
+class Planner {
+ public:
+  Planner(const FoundSet& set, Keyring* keyring, Force force)
+      : keyring_(keyring), force_(force), plan_{{set}, !set.has_index}, entries_(plan_.result.entries) {}
+
+  RecoveryPlan run() && {
+    const std::size_t indexed = entries_.size();
+    const auto newest = entries_.empty() ? std::nullopt : LogName::parse(entries_.back().name);
+    for (const std::string& name : plan_.result.unindexed) {
+      if (LogName::parse(name) > newest) entries_.push_back(IndexEntry::beside_index(name));
+    }
+    while (!entries_.empty() && drop_last(entries_.size() <= indexed)) entries_.pop_back();
+    plan_.index_changes |= entries_.size() != indexed;
+    if (entries_.empty()) return std::move(plan_);
+
+    // The index may have missed the last rotation, which also closes the file before it.
+    const std::size_t first_open = std::clamp<std::size_t>(indexed, 1, entries_.size()) - 1;
+    for (std::size_t i = indexed; i < entries_.size(); ++i)
+      plan_.notes.push_back(cat("added ", entries_[i].name, " to the index"));
+    for (std::size_t i = first_to_read(first_open); i < entries_.size(); ++i) examine(i, i >= first_open);
+    return std::move(plan_);
+  }
+
+ private:
+  [[nodiscard]] io::Path path_of(std::size_t place) const { return plan_.result.directory / entries_[place].name; }
+
+  void require_force(const std::string& problem, const std::string& effect) const {
+    if (force_ == Force::yes) return;
+    throw Error(ErrorCode::damaged, problem,
+                cat("nothing was changed; restore the file from a copy, or let `binvault recover --force` ", effect));
+  }
+
+  /// Whether the last entry stands for nothing that was ever committed.
+  bool drop_last(bool indexed) {
+    const io::Path path = path_of(entries_.size() - 1);
+    const std::string name = path.filename();
+    if (!io::exists(path)) {
+      require_force(cat(name, ", the last file in ", plan_.result.index_path, ", is missing"),
+                    "take it out of the index");
+      plan_.notes.push_back(cat("took the missing ", name, " out of the index"));
+      return true;
+    }
+    io::fs().open(path, io::Access::read)->forget_cache();
+    if (!is_blank(path) && !is_half_made(path, indexed)) return false;
+    if (entries_.size() == 1 && indexed && LogName::parse(name)->number > 1) {
+      require_force(cat(name, " is half-made, and no file before it tells which GTIDs the log has had"),
+                    "start the log anew");
+    }
+    plan_.half_made.push_back(name);
+    return true;
+  }
+
+  bool is_half_made(const io::Path& path, bool indexed) const {
+    Scanner scanner(LogFile::open(path, keyring_));
+    const Event* event = scanner.next();
+    const bool needs_previous = event == nullptr || is_mysql_since(FormatDescription::decode(event->bytes()), 5, 7);
+    if (indexed && (!needs_previous || (event != nullptr && scanner.next() != nullptr))) return false;
+    while (event != nullptr && is_control_event(event->type())) event = scanner.next();
+    if (event != nullptr) return false;
+    if (const std::optional<Fault> fault = scanner.fault()) check_loss(scanner, *fault, true, "remove the file");
+    return true;
+  }
+
+  /// Returns what a cut at the fault discards, if that is more than a torn tail.
+  std::string check_loss(Scanner& scanner, const Fault& fault, bool may_be_torn, const std::string& action) const {
+    const Aftermath after = Aftermath::survey(scanner, fault);
+    std::string loss;
+    if (after.commits > 0) {
+      loss = cat(", discarding ", counted(after.commits, "sound commit"),
+                 after.gtids.empty() ? "" : cat(" (", after.gtids.to_string(), " among them)"));
+    }
+    if (!may_be_torn || !after.torn()) {
+      require_force(
+          cat(fault.to_error(scanner.file().name()).what(), after.commits > 0 ? ", and sound commits follow" : ""),
+          action + loss);
+    }
+    return loss;
+  }
+
+  /// A relay log's last transaction may have begun in an earlier file.
+  [[nodiscard]] std::size_t first_to_read(std::size_t place) const {
+    for (bool spanning = false; place > 0 && io::exists(path_of(place - 1)); spanning = true, --place) {
+      const FileHead head = FileHead::read(path_of(place), keyring_);
+      const bool in_middle = head.content == FileHead::Content::rest_of_transaction ||
+                             (head.content == FileHead::Content::nothing && spanning);
+      if (!in_middle) break;
+    }
+    return place;
+  }
+
+  void examine(std::size_t place, bool may_change) {
+    Scanner scanner(LogFile::open(path_of(place), keyring_));
+    const FileScan scan = FileScan::run(scanner, tracker_);
+    RecoveryPlan::Repair repair{.file = entries_[place].name, .clear_flag = scan.in_use};
+    const bool last = place + 1 == entries_.size();
+    const bool open_ended = scan.whole_end != scan.sound_end && (!scan.relay || (last && !scan.closed));
+    if (scan.fault && (!may_change || scan.events == 0)) throw scan.fault->to_error(repair.file);
+    if (scan.fault || open_ended) {
+      const Fault fault = scan.fault.value_or(Fault{scan.sound_end, "it ends inside a transaction", true});
+      repair.loss = check_loss(scanner, fault, scan.unfinished(), cat("cut it at position ", scan.whole_end));
+      repair.cut_at = scan.whole_end;
+    }
+    // A relay log has no flag to say that it was synced, and the next file will count on all that it holds.
+    if (may_change && (repair.cut_at || scan.unfinished())) plan_.repairs.push_back(std::move(repair));
+
+    RecoveredSet& result = plan_.result;
+    result.kind = scan.relay ? LogKind::relay : LogKind::binary;
+    if (scan.previous) result.gtids.add(*scan.previous);
+    result.gtids.add(scan.gtids);
+    result.anonymous = scan.anonymous;
+  }
+
+  Keyring* keyring_;
+  Force force_;
+  RecoveryPlan plan_;
+  Index& entries_;
+  TransactionTracker tracker_;
+};
+
+}  // namespace
+
+RecoveryPlan RecoveryPlan::make(const FoundSet& set, Keyring* keyring, Force force) {
+  return Planner(set, keyring, force).run();
+}
+
+}  // namespace binvault::binlog

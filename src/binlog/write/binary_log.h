@@ -1,0 +1,34 @@
+#pragma once
+
+#include "binlog/write/draft.h"
+#include "binlog/write/log_writer.h"
+
+namespace binvault::binlog {
+
+/// Turns drafts into transactions of a binary log.
+class BinaryLog final : public LogWriter {
+ public:
+  BinaryLog(const RecoveredSet& set, const LogOptions& options, const Uuid& server)
+      : LogWriter(LogKind::binary, set, options), server_(server), server_id_(options.server_id) {}
+
+  /// Appends a whole transaction, unless the log has its GTID, and leaves that GTID in the draft's fields.
+  /// Returns the log's end after it. The caller holds the tail's lock.
+  Position append(Draft& draft);
+  /// The caller holds the tail's lock.
+  [[nodiscard]] Position end() { return {tail().file()->name(), tail().offset()}; }
+  void rotate_to_format(const Event& format_description);
+
+ private:
+  void file_started() override;
+  void stamp_clock(GtidFields& fields);
+  void append_gtid_event(Draft& draft);
+  void copy_event(cache::Cache::Reader& in);
+
+  const Uuid server_;
+  const std::uint32_t server_id_;
+  std::int64_t sequence_ = 0;
+  bool own_clock_ = false;  // Once set, the caller's numbers mean nothing in this file.
+  Buffer gtid_body_;
+};
+
+}  // namespace binvault::binlog

@@ -1,0 +1,98 @@
+#pragma once
+
+#include <future>
+
+#include "binlog/read/live_catalog.h"
+#include "binlog/write/alarm.h"
+#include "binlog/write/write_queue.h"
+
+namespace binvault::binlog {
+
+/// The end of a log: takes bytes from many threads, makes them durable together, and then shows them to readers.
+///
+/// Threads append under one lock. The first that must wait opens a group and becomes its leader; later ones join
+/// that group and sleep on its one future. The leader queues behind the previous leader, and only then closes its
+/// group, so that all who came during the previous sync share the next. A thread joins in the same hold of the
+/// lock in which it appended, and so its bytes are always among those that its leader takes.
+class GroupCommit {
+ public:
+  using Lock = std::unique_lock<std::mutex>;
+  enum class Sync { by_policy, always };
+
+  GroupCommit(LiveCatalog& catalog, std::uint32_t sync_every, GtidSet gtids);
+
+  /// Throws once the log has failed or is closed.
+  [[nodiscard]] Lock lock();
+  /// Returns when all that was appended so far is written and, if need be, synced.
+  void wait(Lock lock, Sync sync);
+  /// Sees to it that somebody waits soon.
+  void wait_later(Lock lock);
+  void fail(const std::exception& cause) { queue_.fail(cause); }
+  /// Throws once the log has failed.
+  void check() const { queue_.check(); }
+  /// Runs `last_words` under the lock, and refuses everything afterwards. Throws if the log has failed.
+  void close(const std::function<void()>& last_words);
+
+  // The caller of the rest holds the lock.
+
+  /// Append here. A pointer into it lasts until the next append or `pass_on_if_full`.
+  [[nodiscard]] Buffer& pending() noexcept { return pending_; }
+  [[nodiscard]] std::uint64_t offset() const noexcept { return pending_offset_ + pending_.size(); }
+  [[nodiscard]] GtidSet& gtids() noexcept { return gtids_; }
+  /// Null before the first file.
+  [[nodiscard]] LogFile* file() const noexcept { return file_.get(); }
+
+  static constexpr std::size_t chunk_size = 256U << 10;
+  void pass_on_if_full() {
+    if (pending_.size() >= chunk_size) pass_on();
+  }
+  /// Readers may see all up to here, once it is written.
+  void mark_whole(std::uint32_t commits) noexcept {
+    whole_end_ = offset();
+    unsynced_commits_ += commits;
+  }
+  /// Writes and syncs everything, without giving up the lock.
+  void settle();
+  /// Clears the in-use flag of a settled file, durably.
+  void clear_in_use_flag();
+  /// Goes on in a file whose first `size` bytes are durable. With `alone`, readers lose the files before it.
+  void switch_to(std::shared_ptr<LogFile> file, const io::Path& path, std::uint64_t size, bool alone);
+
+ private:
+  struct Batch {
+    std::shared_ptr<LogFile> file{};
+    WriteQueue::Ticket ticket{};
+    bool sync = false;
+    std::uint64_t serial = 0;
+    std::uint64_t whole_end = 0;
+    GtidSet gtids{};
+  };
+
+  void pass_on();
+  [[nodiscard]] Batch take_batch(Sync sync);
+  void complete(Batch batch);
+  void lead(Lock lock);
+
+  LiveCatalog& catalog_;
+  const std::uint32_t sync_every_;
+  WriteQueue queue_;
+  std::mutex leader_mutex_;  // Taken before `mutex_`.
+
+  std::mutex mutex_;
+  std::shared_ptr<LogFile> file_;
+  Buffer pending_;
+  std::uint64_t pending_offset_ = 0;
+  std::uint64_t whole_end_ = 0;
+  std::uint64_t sync_begun_to_ = 0;
+  std::uint64_t unsynced_commits_ = 0;
+  std::uint64_t serial_ = 0;
+  GtidSet gtids_;
+  std::shared_future<bool> open_group_;  // Gives whether the group succeeded.
+  Sync open_group_sync_ = Sync::by_policy;
+  bool alarm_set_ = false;
+  bool closed_ = false;
+
+  Alarm alarm_;  // Last, since its thread uses the rest.
+};
+
+}  // namespace binvault::binlog
