@@ -7,6 +7,7 @@
 #include <optional>
 #include <stdexcept>
 #include <string>
+#include <utility>
 #include <vector>
 
 namespace binvault::tool {
@@ -16,7 +17,13 @@ enum class Exit { done = 0, failed = 1, usage = 2, keys = 3 };
 /// The command line makes no sense.
 class UsageError : public std::runtime_error {
  public:
-  using std::runtime_error::runtime_error;
+  explicit UsageError(const std::string& message, std::string hint = {})
+      : std::runtime_error(message), hint_(std::move(hint)) {}
+
+  [[nodiscard]] const std::string& hint() const noexcept { return hint_; }
+
+ private:
+  std::string hint_;
 };
 
 struct Option {
@@ -24,6 +31,9 @@ struct Option {
   std::string value;  ///< What the help calls its value; empty for a flag. "a|b" allows just those, in any case.
   std::string help;
   bool required = false;
+
+  /// Empty unless the value is one of a few words.
+  [[nodiscard]] std::vector<std::string> choices() const;
 };
 
 struct Operand {

@@ -21,12 +21,23 @@ namespace binvault::tool {
 /// Null if none is named.
 [[nodiscard]] std::shared_ptr<KeyringFile> optional_keyring(const Arguments& arguments);
 
-/// Reads the file that `option` names, or else `--passphrase-file`, `BINVAULT_PASSPHRASE` or the terminal.
-/// `what` is the file that the passphrase opens.
+/// From the file that `option` names, or else `--passphrase-file` or `BINVAULT_PASSPHRASE`.
+[[nodiscard]] std::optional<Secret> given_passphrase(const Arguments& arguments,
+                                                     const std::string& option = "passphrase-file");
+/// The given passphrase, or else one from the terminal. `what` is the file that it opens.
 [[nodiscard]] PassphraseSource passphrase_for(const Arguments& arguments, const std::string& what,
                                               const std::string& option = "passphrase-file");
-/// The same for a passphrase that will seal `what`: a terminal asks twice.
-[[nodiscard]] Secret new_passphrase_for(const Arguments& arguments, const std::string& what,
-                                        const std::string& option = "passphrase-file");
+/// Asks twice on the terminal for a passphrase that will seal `what`. Without one, the error points to `option`.
+[[nodiscard]] Secret ask_new_passphrase(const std::string& what, const std::string& option);
+/// Whether `--no-passphrase` is there. It may not come with `option`.
+[[nodiscard]] bool declines_passphrase(const Arguments& arguments, const std::string& option);
+
+/// A keyring, and the passphrase that opened it, if it took one.
+struct UnlockedKeyring {
+  std::shared_ptr<KeyringFile> keyring;
+  std::optional<Secret> passphrase;
+};
+
+[[nodiscard]] UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const PassphraseSource& source);
 
 }  // namespace binvault::tool

@@ -1,0 +1,43 @@
+#include "commands.h"
+#include "interrupt.h"
+#include "keyring_access.h"
+#include "output/console.h"
+#include "output/destination.h"
+#include "output/problems.h"
+#include "output/progress.h"
+#include "output/text.h"
+
+namespace binvault::tool {
+namespace {
+
+Exit run_encrypt(const Arguments& arguments) {
+  const std::string& directory = arguments.options.at("output");
+  protect_inputs_in(arguments, find_logs(arguments.path()), directory);
+  const auto keyring = required_keyring(arguments);
+  const auto other = arguments.get("source-keyring");
+  const auto source =
+      other ? open_keyring(*other, passphrase_for(arguments, *other, "source-passphrase-file")) : keyring;
+  const DeferInterrupts defer;
+  const Report report =
+      encrypt_to(arguments.path(), directory, *keyring, {source.get(), overwrite_from(arguments), progress_bar()});
+  print("Encrypted " + counted(report.files.size(), "file") + " into " + directory + '.');
+  return explain(report);
+}
+
+}  // namespace
+
+Command encrypt_command() {
+  return {"encrypt",
+          "Copy logs into a directory, encrypted under its master key.",
+          "Names and plain bytes stay the same; each copy gets a new file password. The directory, its index, its "
+          "auto.cnf and its master key are made if need be. The input may be plain or encrypted.",
+          "binvault encrypt /var/lib/mysql -o archive --keyring keys.db \\\n    --source-keyring mysql-keyring.json",
+          {"PATH", Operand::Count::one},
+          with_keyring_options({{"output", "DIR", "The directory to write.", true},
+                                {"source-keyring", "FILE", "Opens the input, if the keyring does not."},
+                                {"source-passphrase-file", "FILE", "Holds its passphrase, if that is another."},
+                                force_option()}),
+          run_encrypt};
+}
+
+}  // namespace binvault::tool

@@ -1,0 +1,36 @@
+#include "binvault/keys.h"
+#include "commands.h"
+#include "keyring_access.h"
+#include "output/console.h"
+
+namespace binvault::tool {
+namespace {
+
+Exit run_key_prune(const Arguments& arguments) {
+  const bool remove = arguments.has("yes");
+  const auto ids =
+      prune_keys(*required_keyring(arguments), arguments.operands, remove ? Prune::remove : Prune::preview);
+  if (ids.empty()) {
+    print("No key to remove.");
+    return Exit::done;
+  }
+  for (const std::string& id : ids) print((remove ? "Removed " : "Would remove ") + id);
+  warn("copies of logs elsewhere may still need these keys; keep a backup that holds them");
+  if (!remove) note("nothing was changed; --yes removes them");
+  return Exit::done;
+}
+
+}  // namespace
+
+Command key_prune_command() {
+  return {"key prune",
+          "Remove retired keys that no log in the directories needs.",
+          "Takes only keys of these directories' own server UUIDs that are not current. Name every directory that "
+          "holds copies: a log whose key is gone cannot be read.",
+          "binvault key prune /var/lib/binvault archive --keyring keys.db --yes",
+          {"DIR", Operand::Count::some},
+          with_keyring_options({{"yes", "", "Remove the keys. Without this, only show them."}}),
+          run_key_prune};
+}
+
+}  // namespace binvault::tool

@@ -1,0 +1,31 @@
+#include "commands.h"
+#include "keyring_access.h"
+#include "output/console.h"
+#include "output/destination.h"
+
+namespace binvault::tool {
+namespace {
+
+Exit run_keyring_export(const Arguments& arguments) {
+  const std::string& output = arguments.options.at("output");
+  if (output == "-") throw UsageError("--output must name a file");
+  protect_inputs(arguments, {}, output);
+  required_keyring(arguments)->export_to(output, overwrite_from(arguments));
+  note("wrote " + output + ", which holds the keys in the clear");
+  return Exit::done;
+}
+
+}  // namespace
+
+Command keyring_export_command() {
+  return {"keyring export",
+          "Write the keys, in the clear, as a keyring for MySQL.",
+          "The format is component_keyring_file's. If --force replaces a keyring that holds other keys, that one is "
+          "kept as FILE.old-N.",
+          "binvault keyring export -o mysql-keyring.json --keyring keys.db",
+          {},
+          with_keyring_options({{"output", "FILE", "The file to write.", true}, force_option()}),
+          run_keyring_export};
+}
+
+}  // namespace binvault::tool

@@ -1,0 +1,56 @@
+#include "binvault/error.h"
+#include "commands.h"
+#include "keyring_access.h"
+#include "output/console.h"
+#include "output/text.h"
+
+namespace binvault::tool {
+namespace {
+
+void create_from(const Arguments& arguments, UnlockedKeyring backup) {
+  const std::filesystem::path path = keyring_path(arguments);
+  std::optional<Secret> passphrase;
+  if (!declines_passphrase(arguments, "passphrase-file")) {
+    passphrase = given_passphrase(arguments);
+    if (!passphrase) passphrase = std::move(backup.passphrase);
+  }
+  create_keyring(path, passphrase, backup.keyring.get());
+  print("Created " + path.string() + " from " + backup.keyring->name() + '.');
+  if (!passphrase) note(path.string() + " has no passphrase; `binvault keyring passwd` gives it one");
+}
+
+Exit run_keyring_restore(const Arguments& arguments) {
+  const std::filesystem::path& file = arguments.path();
+  const bool keyring_exists = std::filesystem::exists(keyring_path(arguments));
+  // As a keyring of MySQL's, an empty file is valid. As a backup, it is what a failed copy leaves.
+  if (std::filesystem::is_regular_file(file) && std::filesystem::is_empty(file)) {
+    throw Error(ErrorCode::damaged, file.string() + " is empty, not a backup", "use another backup");
+  }
+  UnlockedKeyring backup = unlock_keyring(file, passphrase_for(arguments, file, "backup-passphrase-file"));
+  if (!keyring_exists) {
+    create_from(arguments, std::move(backup));
+    return Exit::done;
+  }
+  const auto keyring = required_keyring(arguments);
+  const auto [added, already_present] = keyring->merge(*backup.keyring);
+  print("Restored " + counted(added, "entry", "entries") + " into " + keyring->name() + "; it had " +
+        std::to_string(already_present) + " already.");
+  return Exit::done;
+}
+
+}  // namespace
+
+Command keyring_restore_command() {
+  return {
+      "keyring restore",
+      "Bring the keyring back from a backup, or merge one in.",
+      "Only ever adds keys, so an old backup does no harm. If an id has different bytes in the two, nothing is "
+      "added. A new keyring gets the passphrase that is given for it, or else the backup's.",
+      "binvault keyring restore keys.backup --keyring keys.db",
+      {"FILE", Operand::Count::one},
+      with_keyring_options({{"backup-passphrase-file", "FILE", "Holds the backup's passphrase, if that is another."},
+                            {"no-passphrase", "", "Keep a new keyring's keys in the clear."}}),
+      run_keyring_restore};
+}
+
+}  // namespace binvault::tool

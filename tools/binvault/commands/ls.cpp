@@ -1,0 +1,109 @@
+#include <map>
+
+#include "commands.h"
+#include "keyring_access.h"
+#include "output/console.h"
+#include "output/json.h"
+#include "output/problems.h"
+#include "output/progress.h"
+#include "output/table.h"
+#include "output/text.h"
+
+namespace binvault::tool {
+namespace {
+
+struct ListedFile {
+  std::string name;
+  std::optional<FileInfo> info{};
+  std::optional<FileReport> content{};
+};
+
+/// The listing is how one learns which keys to look for, so a keyring that was not asked for may fail to open.
+std::shared_ptr<KeyringFile> keyring_for_listing(const Arguments& arguments) try {
+  return arguments.has("brief") ? nullptr : optional_keyring(arguments);
+} catch (const Error& error) {
+  if (arguments.has("keyring")) throw;
+  warn(error.what());
+  return nullptr;
+}
+
+void add_contents(std::vector<ListedFile>& files, const Report& report) {
+  std::map<std::string, const FileReport*> by_name;
+  for (const FileReport& content : report.files) by_name[content.name] = &content;
+  for (ListedFile& file : files) {
+    if (!file.info || !by_name.contains(file.name)) continue;
+    const FileReport& content = *by_name[file.name];
+    if (content.passes()) {
+      file.content = content;
+    } else {
+      warn(content.message);
+    }
+  }
+}
+
+void print_listing_json(const std::vector<ListedFile>& files) {
+  std::vector<Json> list;
+  for (const auto& [name, info, content] : files) {
+    Json::Members members{{"name", name},
+                          {"size", info ? info->size : Json()},
+                          {"plain_size", info ? info->plain_size : Json()},
+                          {"encrypted", info ? info->key_id.has_value() : Json()},
+                          {"key_id", info ? info->key_id : std::nullopt}};
+    if (content) {
+      members.insert(members.end(), {{"gtids", content->gtids.to_string()},
+                                     {"first_time", Json::time(content->first_time)},
+                                     {"last_time", Json::time(content->last_time)}});
+    }
+    list.push_back(Json::object(members));
+  }
+  Json::object({{"files", list}}).print();
+}
+
+void print_listing(const std::vector<ListedFile>& files, bool with_contents) {
+  std::vector<Table::Column> columns{{"NAME"}, {"SIZE", Table::Align::right}, {"MASTER KEY"}};
+  if (with_contents) columns.insert(columns.end(), {{"FIRST"}, {"LAST"}, {"GTIDS"}});
+  Table table(columns);
+  for (const auto& [name, info, content] : files) {
+    std::vector<std::string> row{name};
+    if (info) row.insert(row.end(), {readable_size(info->size), info->key_id.value_or("(not encrypted)")});
+    if (content && content->first_time != 0) {
+      row.insert(row.end(),
+                 {local_time(content->first_time), local_time(content->last_time), content->gtids.to_string()});
+    }
+    table.add(row);
+  }
+  table.print();
+}
+
+Exit run_ls(const Arguments& arguments) {
+  std::vector<ListedFile> files;
+  std::vector<FileProblem> problems;
+  for (const LogSet& set : find_logs(arguments.path())) {
+    for (const auto& path : set.files) {
+      ListedFile& file = files.emplace_back(ListedFile{path.filename()});
+      try {
+        file.info = inspect(path);
+      } catch (const Error& error) {
+        problems.push_back({file.name, error});
+      }
+    }
+  }
+  const auto keyring = keyring_for_listing(arguments);
+  if (keyring) add_contents(files, verify(arguments.path(), keyring.get(), progress_bar()));
+  arguments.has("json") ? print_listing_json(files) : print_listing(files, keyring != nullptr);
+  return explain(problems);
+}
+
+}  // namespace
+
+Command ls_command() {
+  return {"ls",
+          "List logs and the master keys that they need.",
+          "Needs no keyring. With one, it reads the logs and adds each file's GTIDs and time span.",
+          "binvault ls /var/lib/mysql",
+          {"PATH", Operand::Count::one},
+          with_keyring_options({{"json", "", "Print JSON."}, {"brief", "", "Read only headers, even with a keyring."}}),
+          run_ls};
+}
+
+}  // namespace binvault::tool

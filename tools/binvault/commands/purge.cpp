@@ -1,0 +1,34 @@
+#include "binvault/maintenance.h"
+#include "commands.h"
+#include "keyring_access.h"
+#include "output/console.h"
+#include "values.h"
+
+namespace binvault::tool {
+namespace {
+
+Exit run_purge(const Arguments& arguments) {
+  const PurgeRule rule{arguments.get("to"), time_option(arguments, "before"), size_option(arguments, "keep-size")};
+  if (!rule.to && !rule.before && !rule.keep_size) throw UsageError("`purge` needs --to, --before or --keep-size");
+  const auto removed = purge(arguments.path(), rule);
+  for (const std::string& name : removed) print("Removed " + name);
+  if (removed.empty()) print("Nothing to remove.");
+  return Exit::done;
+}
+
+}  // namespace
+
+Command purge_command() {
+  return {"purge",
+          "Remove a directory's oldest logs.",
+          "Files go, oldest first, while any of the given rules asks for it. The newest file always stays, and so "
+          "do all keys. Takes the keyring options like the other commands, and needs no keyring.",
+          "binvault purge archive --keep-size 50G",
+          {"DIR", Operand::Count::one},
+          with_keyring_options({{"to", "NAME", "Remove the files before this one."},
+                                {"before", "TIME", "Remove the files last written before this time."},
+                                {"keep-size", "SIZE", "Keep a set within this many bytes; K, M, G and T work."}}),
+          run_purge};
+}
+
+}  // namespace binvault::tool

@@ -1,0 +1,30 @@
+#include "binvault/maintenance.h"
+#include "commands.h"
+#include "keyring_access.h"
+#include "output/console.h"
+
+namespace binvault::tool {
+namespace {
+
+Exit run_recover(const Arguments& arguments) {
+  const auto keyring = optional_keyring(arguments);
+  const auto changes = recover(arguments.path(), keyring.get(), arguments.has("force") ? Force::yes : Force::no);
+  for (const std::string& change : changes) print(change);
+  if (changes.empty()) print("Nothing needed recovery.");
+  return Exit::done;
+}
+
+}  // namespace
+
+Command recover_command() {
+  return {"recover",
+          "Mend a directory after a crash.",
+          "Cuts the file in use back to its last whole transaction and closes it, as opening the log for writing "
+          "does. If sound commits follow a damaged event, it changes nothing and says what --force would discard.",
+          "binvault recover /var/lib/binvault --keyring keys.db",
+          {"DIR", Operand::Count::one},
+          with_keyring_options({{"force", "", "Cut at the damage, even if sound commits follow it."}}),
+          run_recover};
+}
+
+}  // namespace binvault::tool

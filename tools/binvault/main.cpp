@@ -1,0 +1,51 @@
+#include <sys/prctl.h>
+#include <sys/resource.h>
+
+#include <csignal>
+#include <new>
+
+#include "interrupt.h"
+#include "output/console.h"
+#include "output/problems.h"
+#include "usage/dispatch.h"
+
+namespace binvault::tool {
+namespace {
+
+void prepare_process() {
+  // A core dump would hold keys and rows. The limit alone does not stop one that is piped to a collector.
+  const rlimit none{0, 0};
+  ::setrlimit(RLIMIT_CORE, &none);
+  ::prctl(PR_SET_DUMPABLE, 0);
+  // Past `ulimit -f`, a write then fails with an error that names the file.
+  std::signal(SIGXFSZ, SIG_IGN);
+  show_diagnostics();
+}
+
+Exit run_and_explain(const std::vector<std::string>& words) {
+  try {
+    const Exit status = dispatch(words);
+    flush_output();
+    return status;
+  } catch (const Interrupted& interrupted) {
+    die_of(interrupted.signal);
+  } catch (const UsageError& error) {
+    complain(error.what(), error.hint());
+    return Exit::usage;
+  } catch (const Error& error) {
+    return explain(error);
+  } catch (const std::bad_alloc&) {
+    complain("out of memory", "binvault needs room for the largest event in the logs; check `ulimit -v`");
+  } catch (const std::exception& error) {
+    complain(error.what());
+  }
+  return Exit::failed;
+}
+
+}  // namespace
+}  // namespace binvault::tool
+
+int main(int argc, char** argv) {
+  binvault::tool::prepare_process();
+  return static_cast<int>(binvault::tool::run_and_explain({argv + 1, argv + argc}));
+}

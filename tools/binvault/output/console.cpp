@@ -1,0 +1,91 @@
+#include "output/console.h"
+
+#include <poll.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <string>
+#include <system_error>
+#include <utility>
+
+#include "binvault/diagnostics.h"
+#include "binvault/error.h"
+#include "interrupt.h"
+#include "output/text.h"
+
+namespace binvault::tool {
+namespace {
+
+constexpr std::size_t output_buffer_size = 64U << 10;
+
+std::string pending_output;
+bool status_shown = false;
+
+/// Returns 0 or an errno.
+int write_fully(int fd, std::string_view bytes) {
+  while (!bytes.empty()) {
+    const ssize_t count = ::write(fd, bytes.data(), bytes.size());
+    if (count >= 0) {
+      bytes.remove_prefix(static_cast<std::size_t>(count));
+    } else if (errno == EAGAIN) {  // A parent may hand down a descriptor that does not block.
+      pollfd writable{fd, POLLOUT, 0};
+      ::poll(&writable, 1, -1);
+    } else if (errno != EINTR) {
+      return errno;
+    }
+  }
+  return 0;
+}
+
+void write_stdout(std::string_view bytes) {
+  const int error = write_fully(STDOUT_FILENO, bytes);
+  if (error == EPIPE) throw Interrupted{SIGPIPE};
+  if (error != 0) throw Error(ErrorCode::io, "cannot write the output: " + std::generic_category().message(error));
+}
+
+void write_message(std::string_view prefix, std::string_view message) {
+  show_status({});
+  // Results come first. If they cannot be written, they stay pending, and the last flush says so.
+  if (write_fully(STDOUT_FILENO, pending_output) == 0) pending_output.clear();
+  write_fully(STDERR_FILENO, std::string(prefix) + escape(message) + '\n');
+}
+
+}  // namespace
+
+void write_output(std::string_view bytes) {
+  if (pending_output.size() + bytes.size() > output_buffer_size) flush_output();
+  if (bytes.size() > output_buffer_size) return write_stdout(bytes);
+  pending_output += bytes;
+}
+
+void flush_output() { write_stdout(std::exchange(pending_output, {})); }
+
+void print(std::string_view line) {
+  show_status({});
+  write_output(escape(line) + '\n');
+}
+
+void note(std::string_view message) { write_message("binvault: ", message); }
+
+void complain(std::string_view message, std::string_view hint) {
+  note(message);
+  if (!hint.empty()) write_message("hint: ", hint);
+}
+
+void warn(std::string_view message) { write_message("binvault: warning: ", message); }
+
+void show_status(std::string_view text) {
+  if (std::exchange(status_shown, !text.empty()) || status_shown) {
+    write_fully(STDERR_FILENO, '\r' + std::string(text) + "\033[K");
+  }
+}
+
+void show_diagnostics() {
+  // A command may look at one file twice, and would then say the same thing twice.
+  set_diagnostic_sink([last = std::string()](Severity severity, std::string_view message) mutable {
+    if (severity == Severity::info || std::exchange(last, message) == message) return;
+    severity == Severity::warning ? warn(message) : note(message);
+  });
+}
+
+}  // namespace binvault::tool

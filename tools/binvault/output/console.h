@@ -1,0 +1,26 @@
+#pragma once
+
+// Results go to stdout through a buffer; everything else goes to stderr at once, escaped. One thread at a time.
+
+#include <string_view>
+
+namespace binvault::tool {
+
+/// A closed pipe ends the process quietly. Any other failure throws `io`.
+void write_output(std::string_view bytes);
+void flush_output();
+/// One line of results, escaped.
+void print(std::string_view line);
+
+/// One line on stderr, after the program's name.
+void note(std::string_view message);
+/// The same, and a line for the way out, if there is one.
+void complain(std::string_view message, std::string_view hint = {});
+void warn(std::string_view message);
+/// Shows a line on the terminal until the next one, or any other output, takes its place. Empty text clears it.
+void show_status(std::string_view text);
+
+/// Sends the library's warnings and errors to stderr.
+void show_diagnostics();
+
+}  // namespace binvault::tool

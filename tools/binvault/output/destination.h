@@ -1,0 +1,24 @@
+#pragma once
+
+// Where `--output` and `--force` send a command's bytes.
+
+#include "binvault/files.h"
+#include "command.h"
+
+namespace binvault::tool {
+
+[[nodiscard]] Option force_option();
+[[nodiscard]] Overwrite overwrite_from(const Arguments& arguments);
+
+/// Throws `UsageError` if `output` is, under any name, one of `logs`, their index, a keyring or a passphrase file.
+void protect_inputs(const Arguments& arguments, const std::vector<LogSet>& logs, const std::filesystem::path& output);
+/// The same for every file that copying `logs` into `directory` would write.
+void protect_inputs_in(const Arguments& arguments, const std::vector<LogSet>& logs,
+                       const std::filesystem::path& directory);
+
+/// Runs `produce` with a sink for the `--output` file, which appears only if `produce` returns, or for stdout,
+/// which may not be a terminal.
+void write_plain_log(const Arguments& arguments, const std::vector<LogSet>& logs,
+                     const std::function<void(const ByteSink&)>& produce);
+
+}  // namespace binvault::tool

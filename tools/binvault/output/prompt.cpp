@@ -1,0 +1,64 @@
+#include "output/prompt.h"
+
+#include <termios.h>
+#include <unistd.h>
+
+#include <cerrno>
+#include <cstdio>
+
+#include "interrupt.h"
+#include "output/text.h"
+
+namespace binvault::tool {
+namespace {
+
+/// The terminal with its echo off. Where stdin is a pipe, stderr's terminal can be read as well.
+class SilentTerminal {
+ public:
+  SilentTerminal() {
+    ::tcgetattr(fd_, &saved_);
+    termios silent = saved_;
+    silent.c_lflag &= ~static_cast<tcflag_t>(ECHO);
+    ::tcsetattr(fd_, TCSANOW, &silent);
+  }
+  SilentTerminal(const SilentTerminal&) = delete;
+  SilentTerminal& operator=(const SilentTerminal&) = delete;
+  ~SilentTerminal() {
+    ::tcsetattr(fd_, TCSANOW, &saved_);
+    say("\n");
+  }
+
+  void say(const std::string& text) const {
+    if (::write(fd_, text.data(), text.size()) < 0) std::fputs(text.c_str(), stderr);
+  }
+
+  [[nodiscard]] Secret read_line() const {
+    Secret line(4096);  // A terminal passes on no longer line.
+    std::size_t size = 0;
+    while (size < line.size()) {
+      throw_if_interrupted();
+      const ssize_t count = ::read(fd_, &line.fill()[size], 1);
+      if (count < 0 && errno == EINTR) continue;
+      if (count <= 0 || line.reveal()[size] == '\n') break;
+      ++size;
+    }
+    return Secret(line.reveal().first(size));
+  }
+
+ private:
+  DeferInterrupts defer_;
+  int fd_ = ::isatty(STDIN_FILENO) != 0 ? STDIN_FILENO : STDERR_FILENO;
+  termios saved_{};
+};
+
+}  // namespace
+
+bool can_prompt() { return ::isatty(STDIN_FILENO) != 0 || ::isatty(STDERR_FILENO) != 0; }
+
+Secret prompt_secret(const std::string& question) {
+  const SilentTerminal terminal;
+  terminal.say(escape(question));
+  return terminal.read_line();
+}
+
+}  // namespace binvault::tool

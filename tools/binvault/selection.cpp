@@ -1,0 +1,31 @@
+#include "selection.h"
+
+#include "values.h"
+
+namespace binvault::tool {
+
+std::vector<Option> with_selection_options(std::vector<Option> options) {
+  options.insert(options.end(),
+                 {{"exclude-gtids", "SET", "Leave out these transactions, such as those that a backup has."},
+                  {"include-gtids", "SET", "Take only these transactions."},
+                  {"start-position", "FILE:POS", "Start here. POS alone is in the oldest file."},
+                  {"stop-position", "FILE:POS", "Stop before this. POS alone is in the newest file."},
+                  {"start-datetime", "TIME", "Start at this time, which is local unless it has a zone."},
+                  {"stop-datetime", "TIME", "Stop before this time."}});
+  return options;
+}
+
+Selection selection_from(const Arguments& arguments) {
+  Selection selection{.start = position_option(arguments, "start-position"),
+                      .stop = position_option(arguments, "stop-position"),
+                      .start_time = time_option(arguments, "start-datetime"),
+                      .stop_time = time_option(arguments, "stop-datetime"),
+                      .include = gtids_option(arguments, "include-gtids"),
+                      .exclude = gtids_option(arguments, "exclude-gtids").value_or(GtidSet{})};
+  if (selection.start_time && selection.stop_time && *selection.stop_time < *selection.start_time) {
+    throw UsageError("--stop-datetime is before --start-datetime");
+  }
+  return selection;
+}
+
+}  // namespace binvault::tool

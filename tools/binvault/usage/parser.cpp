@@ -1,0 +1,141 @@
+#include "usage/parser.h"
+
+#include <CLI/App.hpp>
+#include <CLI/Config.hpp>
+#include <CLI/Formatter.hpp>
+#include <algorithm>
+
+#include "output/text.h"
+#include "usage/help.h"
+#include "usage/suggest.h"
+
+namespace binvault::tool {
+namespace {
+
+[[noreturn]] void reject_option(const Command& command, const std::string& name, const std::string& message) {
+  std::vector<std::string> names;
+  for (const Option& option : command.options) names.push_back(option.name);
+  const auto close = suggest(name, names);
+  throw UsageError(message, close.empty() ? "`binvault " + command.name + " --help` lists the options"
+                                          : "did you mean --" + join(close, " or --") + '?');
+}
+
+/// `name = value` lines. As in my.cnf, an underscore does for a dash, and a section may name the program.
+class ConfigFile final : public CLI::ConfigBase {
+ public:
+  explicit ConfigFile(const Command& command) : command_(command) {
+    // No value is a list, whatever brackets, commas and spaces it has.
+    arrayBounds('\1', '\2');
+    arrayDelimiter('\3');
+  }
+
+  std::vector<CLI::ConfigItem> from_config(std::istream& input) const override {
+    for (const int byte_order_mark : {0xEF, 0xBB, 0xBF}) {
+      if (input.peek() == byte_order_mark) input.get();
+    }
+    std::vector<CLI::ConfigItem> settings = ConfigBase::from_config(input);
+    std::erase_if(settings, [](const CLI::ConfigItem& item) { return item.name == "++" || item.name == "--"; });
+    for (CLI::ConfigItem& item : settings) {
+      if (item.parents == std::vector{command_.name} || item.parents == std::vector<std::string>{"binvault"}) {
+        item.parents.clear();
+      }
+      std::ranges::replace(item.name, '_', '-');
+      if (std::ranges::count(command_.options, item.fullname(), &Option::name) == 0 || item.name == "config") {
+        reject_option(command_, item.name, "the config file has the unknown option " + item.fullname());
+      }
+    }
+    return settings;
+  }
+
+ private:
+  const Command& command_;
+};
+
+void declare(CLI::App& app, const Command& command, const Option& option) {
+  const std::string names = (option.name == "output" ? "-o,--" : "--") + option.name;
+  if (option.name == "config") {
+    app.config_formatter(std::make_shared<ConfigFile>(command))->set_config(names);
+  } else if (option.value.empty()) {
+    app.add_flag(names)->take_last();
+  } else {
+    app.add_option(names)->type_name(option.value);
+  }
+}
+
+std::string checked_value(const Option& option, const std::string& value) {
+  const std::vector<std::string> choices = option.choices();
+  for (const std::string& choice : choices) {
+    if (lower_case(choice) == lower_case(value)) return choice;
+  }
+  if (!choices.empty()) throw UsageError("--" + option.name + ": '" + value + "' is none of " + join(choices, ", "));
+  // An unset shell variable must not pass for a default. The empty GTID set is a set like any other.
+  if (value.empty() && option.value != "SET") throw UsageError("--" + option.name + " is empty");
+  return value;
+}
+
+/// CLI11 takes its words backwards, and would give `--name=` the next word as its value.
+std::vector<std::string> for_cli11(std::vector<std::string>::const_iterator begin,
+                                   std::vector<std::string>::const_iterator end) {
+  std::vector<std::string> words;
+  std::for_each(begin, end, [&](const std::string& word) {
+    const bool empty_value = word.starts_with("--") && word.find('=') == word.size() - 1;
+    words.push_back(empty_value ? word.substr(0, word.size() - 1) : word);
+    if (empty_value) words.emplace_back();
+  });
+  std::ranges::reverse(words);
+  return words;
+}
+
+void check_completeness(const Command& command, const Arguments& arguments) {
+  using enum Operand::Count;
+  const std::string usage = "usage: " + synopsis(command);
+  const auto& [name, count] = command.operand;
+  const std::size_t most = count == none ? 0 : count == one ? 1 : arguments.operands.size();
+  if (arguments.operands.size() > most) {
+    throw UsageError("`" + command.name + "` does not expect '" + arguments.operands[most].string() + "'", usage);
+  }
+  if ((arguments.operands.empty() && (count == one || count == some)) ||
+      std::ranges::any_of(arguments.operands, &std::filesystem::path::empty)) {
+    throw UsageError("`" + command.name + "` needs a " + name, usage);
+  }
+  for (const Option& option : command.options) {
+    if (option.required && !arguments.has(option.name)) {
+      throw UsageError("`" + command.name + "` needs " + spelling(option), usage);
+    }
+  }
+}
+
+}  // namespace
+
+Arguments parse_arguments(const Command& command, const std::vector<std::string>& words) try {
+  CLI::App app;
+  app.set_help_flag();
+  app.allow_extras();
+  for (const Option& option : command.options) declare(app, command, option);
+  const auto end_of_options = std::ranges::find(words, "--");
+  app.parse(for_cli11(words.begin(), end_of_options));
+
+  Arguments arguments;
+  for (const std::string& word : app.remaining()) {
+    if (word.size() > 1 && word.starts_with('-')) {
+      const std::string typed = word.substr(0, word.find('='));  // The value could be a password.
+      reject_option(command, typed.substr(typed.starts_with("--") ? 2 : 1),
+                    "`" + command.name + "` has no option " + typed);
+    }
+    arguments.operands.emplace_back(word);
+  }
+  if (end_of_options != words.end())
+    arguments.operands.insert(arguments.operands.end(), end_of_options + 1, words.end());
+  for (const Option& option : command.options) {
+    const CLI::Option* given = app.get_option("--" + option.name);
+    if (given->count() == 0 || (option.value.empty() && !given->as<bool>())) continue;
+    if (!option.value.empty() && given->count() > 1) throw UsageError("--" + option.name + " is given more than once");
+    arguments.options[option.name] = option.value.empty() ? "" : checked_value(option, given->results().back());
+  }
+  check_completeness(command, arguments);
+  return arguments;
+} catch (const CLI::Error& error) {
+  throw UsageError(error.what(), "see `binvault " + command.name + " --help`");
+}
+
+}  // namespace binvault::tool
