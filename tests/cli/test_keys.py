@@ -1,0 +1,199 @@
+"""A key's life: rotation, pruning, cloning, backup and restore."""
+
+import fcntl
+import json
+import os
+import shutil
+from itertools import permutations
+
+from harness import Case, binvault, binvault_json, snapshot
+from logs import expected, flip
+
+
+class WithImportedKeys(Case):
+    """MySQL's logs under three master keys, which `keys.db` has."""
+
+    def setUp(self):
+        super().setUp()
+        self.logs = self.corpus("startup-rotation")
+        self.path = self.keyring(self.logs / "keyring.json")
+        self.keys = ["--keyring", self.path]
+        self.prefix = f"MySQLReplicationKey_{expected(self.logs)['server_uuid']}_"
+
+    def key_numbers(self):
+        return [key["id"].removeprefix(self.prefix) for key in binvault_json("key", "list", *self.keys)["keys"]]
+
+    def header_numbers(self):
+        return [file["key_id"].removeprefix(self.prefix) for file in binvault_json("ls", self.logs)["files"]]
+
+
+class Rotation(WithImportedKeys):
+    def test_key_list_shows_which_files_need_which_key(self):
+        keys = binvault_json("key", "list", self.logs, *self.keys)["keys"]
+        self.assertEqual(
+            [(key["id"], key["current"], key["files"]) for key in keys],
+            [(f"{self.prefix}{n}", n == 3, [f"binlog.00000{n}"]) for n in (1, 2, 3)],
+        )
+
+    def test_rotation_changes_only_headers_and_keeps_the_old_keys(self):
+        bodies = lambda: {name: content[512:] for name, content in snapshot(self.logs).items()}
+        before, archive = bodies(), shutil.copytree(self.logs, self.dir / "archive")
+        self.assertIn("keyring export", binvault("key", "rotate", self.logs, *self.keys).err)
+        self.assertEqual((self.header_numbers(), self.key_numbers()), (["4"] * 3, ["1", "2", "3", "4"]))
+        self.assertEqual(bodies(), before)
+        self.assertIn("opens 6 of 6", binvault("keyring", "check", self.logs, archive, *self.keys).out)
+
+    def test_no_rewrap_leaves_the_files(self):
+        before = snapshot(self.logs)
+        binvault("key", "rotate", self.logs, "--no-rewrap", *self.keys)
+        self.assertEqual((snapshot(self.logs), self.key_numbers()), (before, ["1", "2", "3", "4"]))
+
+    def test_a_file_that_cannot_be_rewrapped_does_not_stop_the_others(self):
+        flip(self.logs / "binlog.000002", 70)
+        self.assertIn("binlog.000002", binvault("key", "rotate", self.logs, *self.keys, status=3).err)
+        self.assertEqual(self.header_numbers(), ["4", "2", "4"])
+
+    def test_rotation_refuses_a_locked_directory_a_file_in_use_and_a_keyring_of_mysql(self):
+        crashed = self.corpus("crashed")
+        binvault("keyring", "import", crashed / "keyring.json", *self.keys)
+        before = snapshot(self.dir)
+        self.assertIn("recover", binvault("key", "rotate", crashed, *self.keys, status=1).err)
+        self.assertIn("import", binvault("key", "rotate", self.logs, "--keyring", self.logs / "keyring.json", status=3).err)
+        directory = os.open(self.logs, os.O_RDONLY)
+        self.addCleanup(os.close, directory)
+        fcntl.flock(directory, fcntl.LOCK_EX)
+        self.assertIn("locked", binvault("key", "rotate", self.logs, *self.keys, status=1).err)
+        self.assertEqual(snapshot(self.dir), before)
+
+    def test_prune_removes_only_what_no_named_directory_needs_and_only_with_yes(self):
+        archive = self.dir / "archive"
+        archive.mkdir()
+        shutil.copy(self.logs / "binlog.000002", archive)
+        binvault("key", "rotate", self.logs, *self.keys)
+        removed = bytes.fromhex(json.loads((self.logs / "keyring.json").read_text())["elements"][0]["data"])
+        self.assertIn(removed, self.path.read_bytes())
+
+        preview = binvault("key", "prune", self.logs, archive, *self.keys)
+        self.assertEqual(preview.out, f"Would remove {self.prefix}1\nWould remove {self.prefix}3\n")
+        self.assertIn("copies of logs elsewhere", preview.err)
+        self.assertEqual(self.key_numbers(), ["1", "2", "3", "4"])
+        binvault("key", "prune", self.logs, archive, "--yes", *self.keys)
+        self.assertEqual(self.key_numbers(), ["2", "4"])
+        self.assertNotIn(removed, self.path.read_bytes())
+
+    def test_prune_refuses_while_a_header_is_unreadable(self):
+        binvault("key", "rotate", self.logs, *self.keys)
+        flip(self.logs / "binlog.000001", 4)
+        self.assertIn("binlog.000001", binvault("key", "prune", self.logs, "--yes", *self.keys, status=1).err)
+        self.assertEqual(self.key_numbers(), ["1", "2", "3", "4"])
+
+    def test_a_clone_makes_its_own_key_and_never_removes_its_source_s(self):
+        (self.logs / "auto.cnf").unlink()
+        binvault("key", "rotate", self.logs, *self.keys)
+        binvault("key", "prune", self.logs, "--yes", *self.keys)
+        (own,) = set(self.header_numbers())
+        self.assertEqual(set(self.key_numbers()), {"1", "2", "3", own})
+        self.assertRegex(own, "^MySQLReplicationKey_.*_1$")
+
+    def test_an_archive_that_mysql_stranded_opens_after_both_imports_in_either_order(self):
+        case = self.corpus("online-rotation")
+        archived, newer = case / "archive/binlog.000002", case / "keyring.json"
+        key = f"MySQLReplicationKey_{expected(case)['server_uuid']}_"
+        self.assertIn(key + "1", binvault("verify", archived, "--keyring", self.keyring(newer, name="newer.db"), status=3).err)
+        for number, order in enumerate(permutations([newer, case / "archive/keyring-before.json"])):
+            keys = ["--keyring", self.keyring(*order, name=f"{number}.db")]
+            binvault("verify", archived, *keys)
+            binvault("verify", case, *keys)
+            self.assertEqual([use["id"] for use in binvault_json("key", "list", *keys)["keys"] if use["current"]], [key + "2"])
+
+
+class Backup(WithImportedKeys):
+    def setUp(self):
+        super().setUp()
+        self.backup = self.dir / "keys.backup"
+
+    def passphrase(self, text, option="--passphrase-file"):
+        return [option, self.secret_file(text, text)]
+
+    def test_only_create_and_restore_make_a_keyring(self):
+        self.path.unlink()
+        before = snapshot(self.dir)
+        for command in [
+            *([name, self.logs] for name in ("ls", "verify", "events", "extract", "recover")),
+            *([name, self.logs, "-o", self.dir / "out"] for name in ("decrypt", "encrypt")),
+            *(["key", name, self.logs] for name in ("list", "rotate", "prune")),
+            *(["keyring", name] for name in ("passwd", "check")),
+            *(["keyring", name, "-o", self.dir / "out"] for name in ("export", "backup")),
+            ["keyring", "import", self.logs / "keyring.json"],
+        ]:
+            self.assertIn("keys.db does not exist", binvault(*command, *self.keys, status=3).err)
+        self.assertEqual(snapshot(self.dir), before)
+
+    def test_create_replaces_nothing_and_wants_a_passphrase_or_a_refusal(self):
+        binvault("keyring", "create", "--no-passphrase", *self.keys, status=1)
+        self.assertEqual(self.key_numbers(), ["1", "2", "3"])
+        fresh = self.dir / "fresh.db"
+        self.assertIn("--no-passphrase", binvault("keyring", "create", "--keyring", fresh, status=3).err)
+        self.assertFalse(fresh.exists())
+
+    def test_a_lost_keyring_comes_back_sealed_as_it_was(self):
+        one = self.passphrase("one")
+        binvault("keyring", "passwd", *self.keys, *one)
+        self.assertIn("no backup holds 3 keys", binvault("key", "list", *self.keys, *one).err)
+        binvault("keyring", "backup", "-o", self.backup, *self.keys, *one)
+        self.assertEqual(binvault("key", "list", *self.keys, *one).err, "")
+        self.path.unlink()
+        binvault("keyring", "restore", self.backup, *self.keys, *self.passphrase("two"), status=3)
+        self.assertFalse(self.path.exists())
+        binvault("keyring", "restore", self.backup, *self.keys, "--passphrase-file", "/dev/stdin", input=b"one\n")
+        self.assertEqual(self.path.stat().st_mode & 0o777, 0o600)
+        binvault("verify", self.logs, *self.keys, *one)
+        binvault("verify", self.logs, *self.keys, status=3)
+
+    def test_a_backup_is_sealed_unless_that_is_declined(self):
+        self.assertIn("--no-passphrase", binvault("keyring", "backup", "-o", self.backup, *self.keys, status=3).err)
+        own = self.passphrase("own", "--backup-passphrase-file")
+        binvault("keyring", "backup", "-o", self.backup, *self.keys, *own)
+        binvault("keyring", "check", "--keyring", self.backup, status=3)
+        binvault("keyring", "check", self.logs, "--keyring", self.backup, *own)
+        self.path.unlink()
+        binvault("keyring", "restore", self.backup, *self.keys, *own)
+        binvault("keyring", "check", *self.keys, status=3)
+
+    def test_a_stale_backup_is_found_out_and_does_no_harm(self):
+        binvault("keyring", "backup", "-o", self.backup, "--no-passphrase", *self.keys)
+        binvault("key", "rotate", self.logs, *self.keys)
+        self.assertIn(self.prefix + "4", binvault("keyring", "check", self.logs, "--keyring", self.backup, status=3).err)
+        binvault("keyring", "restore", self.backup, *self.keys)
+        binvault("verify", self.logs, *self.keys)
+
+    def test_a_damaged_backup_changes_nothing(self):
+        binvault("keyring", "backup", "-o", self.backup, "--no-passphrase", *self.keys)
+        sound = self.backup.read_bytes()
+        for content in b"", sound[:-1], sound[:100] + b"?" + sound[101:]:
+            self.backup.write_bytes(content)
+            before = snapshot(self.dir)
+            for keyring in self.path, self.dir / "fresh.db":
+                self.assertIn("another backup", binvault("keyring", "restore", self.backup, "--keyring", keyring, status=1).err)
+            self.assertEqual(snapshot(self.dir), before)
+
+    def test_an_import_with_one_conflicting_key_adds_nothing(self):
+        entry = lambda number: {"user": "", "data_id": f"{self.prefix}{number}", "data_type": "AES", "data": "AB" * 32}
+        other = self.secret_file("other.json", json.dumps({"version": "1.0", "elements": [entry(9), entry(2)]}))
+        self.assertIn(self.prefix + "2", binvault("keyring", "import", other, *self.keys, status=1).err)
+        self.assertEqual(self.key_numbers(), ["1", "2", "3"])
+
+    def test_entries_that_are_not_ours_pass_through(self):
+        entry = {"user": "app@%", "data_id": 'a "secret"', "data_type": "SECRET", "data": "00FF10", "extension": []}
+        binvault("keyring", "import", self.secret_file("other.json", json.dumps({"elements": [entry]})), *self.keys)
+        binvault("keyring", "export", "-o", self.dir / "out.json", *self.keys)
+        self.assertIn(entry, json.loads((self.dir / "out.json").read_text())["elements"])
+
+    def test_passwd_never_takes_the_old_passphrase_for_the_new(self):
+        one = self.passphrase("one")
+        binvault("keyring", "passwd", *self.keys, *one)
+        self.assertIn("--new-passphrase-file", binvault("keyring", "passwd", *self.keys, *one, status=3).err)
+        binvault("keyring", "passwd", *self.keys, *one, *self.passphrase("two", "--new-passphrase-file"))
+        binvault("keyring", "check", *self.keys, *one, status=3)
+        binvault("keyring", "passwd", *self.keys, "--no-passphrase", env={"BINVAULT_PASSPHRASE": "two"})
+        binvault("verify", self.logs, env={"BINVAULT_KEYRING": str(self.path)})

@@ -1,0 +1,65 @@
+"""`recover` and `purge`."""
+
+import os
+
+from harness import Case, binvault, binvault_json, snapshot
+from logs import NOON, expected, flip
+
+
+class Recover(Case):
+    def setUp(self):
+        super().setUp()
+        self.logs = self.corpus("crashed")
+        self.file, self.keys = self.logs / "binlog.000001", ["--keyring", self.logs / "keyring.json"]
+
+    def state(self):
+        report = binvault_json("verify", self.logs, *self.keys)
+        return report["files"][0]["status"], report["gtid_executed"].split(":")[1]
+
+    def test_a_torn_tail_passes_verify_and_recovery_cuts_just_that(self):
+        os.truncate(self.file, self.file.stat().st_size - 7)
+        self.assertEqual(self.state(), ("torn_tail", "1-11"))
+        self.assertIn("binlog.000001", binvault("recover", self.logs, *self.keys).out)
+        self.assertEqual(self.state(), ("ok", "1-11"))
+        self.assertEqual(binvault("recover", self.logs, *self.keys).out, "Nothing needed recovery.\n")
+
+    def test_sound_commits_after_damage_go_only_with_force(self):
+        flip(self.file, 512 + 1200)
+        before = snapshot(self.logs)
+        self.assertIn("--force", binvault("recover", self.logs, *self.keys, status=1).err)
+        self.assertEqual(snapshot(self.logs), before)
+        binvault("recover", self.logs, "--force", *self.keys)
+        self.assertEqual(self.state(), ("ok", "1-3"))
+
+    def test_recovery_without_the_key_changes_nothing(self):
+        before = snapshot(self.logs)
+        binvault("recover", self.logs, status=3)
+        self.assertEqual(snapshot(self.logs), before)
+
+
+class Purge(Case):
+    def setUp(self):
+        super().setUp()
+        self.logs = self.corpus("basic")
+
+    def left_after(self, *options, status=0):
+        binvault("purge", self.logs, *options, status=status)
+        report = binvault_json("verify", self.logs, "--keyring", self.logs / "keyring.json")
+        self.assertEqual(report["gtid_executed"], expected(self.logs)["gtid_executed"])
+        names = [file["name"] for file in report["files"]]
+        self.assertEqual(names, sorted(path.name for path in self.logs.glob("binlog.0*")))
+        return [int(name[-1]) for name in names]
+
+    def test_by_name(self):
+        self.assertEqual(self.left_after("--to", "binlog.000009", status=1), [1, 2, 3])
+        self.assertEqual(self.left_after("--to", "binlog.000002"), [2, 3])
+
+    def test_by_size_down_to_the_newest_file(self):
+        self.assertEqual(self.left_after("--keep-size", "1MiB"), [1, 2, 3])
+        self.assertEqual(self.left_after("--keep-size", "114k"), [2, 3])
+        self.assertEqual(self.left_after("--keep-size", "0"), [3])
+
+    def test_by_age(self):
+        os.utime(self.logs / "binlog.000001", (NOON, NOON))
+        os.utime(self.logs / "binlog.000002", (NOON + 60, NOON + 60))
+        self.assertEqual(self.left_after("--before", "2026-01-31T12:00:30Z"), [2, 3])

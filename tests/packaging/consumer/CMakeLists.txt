@@ -1,0 +1,23 @@
+# A user's project. With BINVAULT_URL it fetches binvault; without, it finds an installed one.
+cmake_minimum_required(VERSION 3.22)
+project(consumer CXX)
+
+if(BINVAULT_URL)
+  set(globals CMAKE_BUILD_TYPE CMAKE_CXX_FLAGS CMAKE_CXX_STANDARD CMAKE_RUNTIME_OUTPUT_DIRECTORY BUILD_TESTING)
+  foreach(name IN LISTS globals)
+    set(${name}_before "${${name}}")
+  endforeach()
+  include(FetchContent)
+  FetchContent_Declare(binvault GIT_REPOSITORY ${BINVAULT_URL} GIT_TAG main)
+  FetchContent_MakeAvailable(binvault)
+  foreach(name IN LISTS globals)
+    if(NOT "${${name}}" STREQUAL "${${name}_before}")
+      message(FATAL_ERROR "binvault changed ${name}")
+    endif()
+  endforeach()
+else()
+  find_package(binvault 0.1 REQUIRED COMPONENTS replication)
+endif()
+
+add_executable(consumer consumer.cpp)
+target_link_libraries(consumer PRIVATE binvault::binvault binvault::replication)
