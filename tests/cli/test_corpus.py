@@ -65,7 +65,9 @@ class Corpus(Case):
             for name, digest in pick(wanted["files"], "name", "plain_sha256"):
                 self.assertEqual((vault / name).read_bytes()[:4], b"\xfdbin")
                 self.assertNotIn(b"CANARY", (vault / name).read_bytes())
-                self.assertEqual(sha256(run(sys.executable, SCRIPTS / "reference-decrypt", exported, vault / name).stdout), digest)
+                self.assertEqual(
+                    sha256(run(sys.executable, SCRIPTS / "reference-decrypt", exported, vault / name).stdout), digest
+                )
 
         self.for_each_case(check)
 
@@ -75,7 +77,9 @@ class Corpus(Case):
             for name, count, size in pick(wanted["files"], "name", "events", "plain_size"):
                 own = [event for event in stored if event["file"] == name]
                 self.assertEqual(len(own), count)
-                self.assertEqual([event["position"] for event in own] + [size], [4] + [event["end_position"] for event in own])
+                self.assertEqual(
+                    [event["position"] for event in own] + [size], [4] + [event["end_position"] for event in own]
+                )
 
         self.for_each_case(check)
 

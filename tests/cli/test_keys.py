@@ -58,7 +58,9 @@ class Rotation(WithImportedKeys):
         binvault("keyring", "import", crashed / "keyring.json", *self.keys)
         before = snapshot(self.dir)
         self.assertIn("recover", binvault("key", "rotate", crashed, *self.keys, status=1).err)
-        self.assertIn("import", binvault("key", "rotate", self.logs, "--keyring", self.logs / "keyring.json", status=3).err)
+        self.assertIn(
+            "import", binvault("key", "rotate", self.logs, "--keyring", self.logs / "keyring.json", status=3).err
+        )
         directory = os.open(self.logs, os.O_RDONLY)
         self.addCleanup(os.close, directory)
         fcntl.flock(directory, fcntl.LOCK_EX)
@@ -99,12 +101,16 @@ class Rotation(WithImportedKeys):
         case = self.corpus("online-rotation")
         archived, newer = case / "archive/binlog.000002", case / "keyring.json"
         key = f"MySQLReplicationKey_{expected(case)['server_uuid']}_"
-        self.assertIn(key + "1", binvault("verify", archived, "--keyring", self.keyring(newer, name="newer.db"), status=3).err)
+        self.assertIn(
+            key + "1", binvault("verify", archived, "--keyring", self.keyring(newer, name="newer.db"), status=3).err
+        )
         for number, order in enumerate(permutations([newer, case / "archive/keyring-before.json"])):
             keys = ["--keyring", self.keyring(*order, name=f"{number}.db")]
             binvault("verify", archived, *keys)
             binvault("verify", case, *keys)
-            self.assertEqual([use["id"] for use in binvault_json("key", "list", *keys)["keys"] if use["current"]], [key + "2"])
+            self.assertEqual(
+                [use["id"] for use in binvault_json("key", "list", *keys)["keys"] if use["current"]], [key + "2"]
+            )
 
 
 class Backup(WithImportedKeys):
@@ -163,7 +169,9 @@ class Backup(WithImportedKeys):
     def test_a_stale_backup_is_found_out_and_does_no_harm(self):
         binvault("keyring", "backup", "-o", self.backup, "--no-passphrase", *self.keys)
         binvault("key", "rotate", self.logs, *self.keys)
-        self.assertIn(self.prefix + "4", binvault("keyring", "check", self.logs, "--keyring", self.backup, status=3).err)
+        self.assertIn(
+            self.prefix + "4", binvault("keyring", "check", self.logs, "--keyring", self.backup, status=3).err
+        )
         binvault("keyring", "restore", self.backup, *self.keys)
         binvault("verify", self.logs, *self.keys)
 
@@ -174,7 +182,9 @@ class Backup(WithImportedKeys):
             self.backup.write_bytes(content)
             before = snapshot(self.dir)
             for keyring in self.path, self.dir / "fresh.db":
-                self.assertIn("another backup", binvault("keyring", "restore", self.backup, "--keyring", keyring, status=1).err)
+                self.assertIn(
+                    "another backup", binvault("keyring", "restore", self.backup, "--keyring", keyring, status=1).err
+                )
             self.assertEqual(snapshot(self.dir), before)
 
     def test_an_import_with_one_conflicting_key_adds_nothing(self):

@@ -104,5 +104,7 @@ class KeyringFaults(Case):
     def test_a_keyring_that_another_process_keeps_locked_is_named(self):
         with closing(sqlite3.connect(self.path, isolation_level=None)) as other:
             other.execute("BEGIN IMMEDIATE")
-            self.assertRegex(binvault("key", "rotate", self.logs, "--keyring", self.path, status=1).err, "keys.db.*locked")
+            self.assertRegex(
+                binvault("key", "rotate", self.logs, "--keyring", self.path, status=1).err, "keys.db.*locked"
+            )
         self.assert_nothing_was_lost()

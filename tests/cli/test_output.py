@@ -96,7 +96,9 @@ class PipesAndSignals(Case):
 
     def test_core_dumps_are_off(self):
         log = large_log(self.dir / "binlog.000001", 4)
-        process = self.spawn("sh", "-c", 'ulimit -Sc "$(ulimit -Hc)"; exec "$@"', "sh", TOOL, "decrypt", log, stdout=subprocess.PIPE)
+        process = self.spawn(
+            "sh", "-c", 'ulimit -Sc "$(ulimit -Hc)"; exec "$@"', "sh", TOOL, "decrypt", log, stdout=subprocess.PIPE
+        )
         process.stdout.read(1)
         self.assertRegex(Path(f"/proc/{process.pid}/limits").read_text(), r"Max core file size +0 +0 ")
 

@@ -31,7 +31,12 @@ class Extract(Case):
 
     def test_gtid_sets_are_taken_as_people_paste_them(self):
         other = "AAAAAAAA-0000-0000-0000-000000000000:1"
-        for text in f"{SERVER}:1-7", f"{other},\n{SERVER}:1-7", f"{other},\\n{SERVER}:1-7", f" {other}, {SERVER}:1-3:4-7 ":
+        for text in (
+            f"{SERVER}:1-7",
+            f"{other},\n{SERVER}:1-7",
+            f"{other},\\n{SERVER}:1-7",
+            f" {other}, {SERVER}:1-3:4-7 ",
+        ):
             self.assertEqual(self.extracted("--exclude-gtids", text), [8, 9])
         self.assertEqual(self.extracted("--exclude-gtids", ""), list(range(1, 10)))
         self.assertEqual(self.extracted("--include-gtids", f"{SERVER}:2-5", f"--exclude-gtids={SERVER}:3"), [2, 4, 5])

@@ -17,30 +17,43 @@ class Files(Case):
         as_batch_text = lambda info: info.replace("\\", "\\\\").replace("\n", "\\n").replace("\t", "\\t")
         self.assertEqual(
             [(int(row[1]), row[2], row[5].split("=")[0] if row[2] == "User var" else row[5]) for row in shown],
-            [(event["position"], event["type"], as_batch_text(event["info"])) for event in ours if event["file"] == file],
+            [
+                (event["position"], event["type"], as_batch_text(event["info"]))
+                for event in ours
+                if event["file"] == file
+            ],
         )
 
     def test_mysql_starts_on_what_encrypt_wrote_and_rotates_its_key(self):
         case, keys = self.corpus("event-kinds"), ["--keyring", self.keyring()]
         server, source_keyring = self.mysql("mysql", start=False), case / "keyring.json"
         wanted = json.loads((case / "expected.json").read_text())
-        ours = [json.loads(line) for line in binvault("events", case, "--json", "--keyring", source_keyring).stdout.splitlines()]
+        ours = [
+            json.loads(line)
+            for line in binvault("events", case, "--json", "--keyring", source_keyring).stdout.splitlines()
+        ]
         binvault("encrypt", case, "-o", server.data, "--source-keyring", source_keyring, *keys)
         binvault("keyring", "export", "-o", server.keyring, *keys)
         server.start()
 
         self.assertEqual(server.gtid_executed(), wanted["gtid_executed"])
-        self.assertEqual(server.sql("SHOW BINARY LOGS")[:3], [[file["name"], str(file["size"]), "Yes"] for file in wanted["files"]])
+        self.assertEqual(
+            server.sql("SHOW BINARY LOGS")[:3], [[file["name"], str(file["size"]), "Yes"] for file in wanted["files"]]
+        )
         server.sql("ALTER INSTANCE ROTATE BINLOG MASTER KEY")
         for file in wanted["files"]:
             self.assert_same_events(server, file["name"], ours)
         key_ids = {file["key_id"] for file in binvault_json("ls", server.data / "binlog.index")["files"]}
         self.assertEqual(key_ids, {f"MySQLReplicationKey_{server.value('@@server_uuid')}_2"})
-        self.assertEqual(binvault_json("verify", server.data, "--keyring", server.keyring)["gtid_executed"], server.gtid_executed())
+        self.assertEqual(
+            binvault_json("verify", server.data, "--keyring", server.keyring)["gtid_executed"], server.gtid_executed()
+        )
 
     def test_mysql_starts_after_key_rotate_on_its_stopped_directory(self):
         server = self.mysql("mysql")
-        server.sql("CREATE DATABASE shop; CREATE TABLE shop.t (a INT) ENCRYPTION='Y'; INSERT INTO shop.t VALUES (7); FLUSH LOGS")
+        server.sql(
+            "CREATE DATABASE shop; CREATE TABLE shop.t (a INT) ENCRYPTION='Y'; INSERT INTO shop.t VALUES (7); FLUSH LOGS"
+        )
         shown, uuid = server.sql("SHOW BINLOG EVENTS"), server.value("@@server_uuid")
         keys = ["--keyring", self.keyring(server.keyring)]
         self.assertIn("running MySQL", binvault("key", "rotate", server.data, *keys, status=1).err)
@@ -74,7 +87,9 @@ class Files(Case):
         self.assertGreaterEqual(len(cases), 9)
         for keyring in cases:
             with self.subTest(keyring.parent.name):
-                rows = lambda *command: mysqlbinlog("-v", "-", input=binvault(*command, "--keyring", keyring).stdout).count(b"CANARY")
+                rows = lambda *command: mysqlbinlog(
+                    "-v", "-", input=binvault(*command, "--keyring", keyring).stdout
+                ).count(b"CANARY")
                 by_file = sum(rows("decrypt", file) for file in keyring.parent.glob("*.0*"))
                 self.assertGreater(by_file, 0)
                 self.assertEqual(rows("extract", keyring.parent), by_file)

@@ -33,7 +33,9 @@ class Recovery(Case):
         target.sql(dump)
         self.assertNotEqual(target.sql("CHECKSUM TABLE shop.orders"), checksum)
         (drop,) = binvault("events", *logs, "--grep", "drop table").out.splitlines()
-        replay = binvault("extract", *logs, "--exclude-gtids", target.value("@@gtid_executed"), "--stop-position", drop.split()[0])
+        replay = binvault(
+            "extract", *logs, "--exclude-gtids", target.value("@@gtid_executed"), "--stop-position", drop.split()[0]
+        )
         target.sql(mysqlbinlog("-", input=replay.stdout))
         self.assertEqual((target.sql("CHECKSUM TABLE shop.orders"), target.gtid_executed()), (checksum, gtids))
         self.assertEqual(target.sql("SHOW TABLES FROM shop"), [["orders"]])
@@ -42,13 +44,18 @@ class Recovery(Case):
         server = self.mysql("mysql")
         server.sql(f"SET timestamp = {NOON}; CREATE DATABASE d; CREATE TABLE d.t (a INT)")
         for minutes in (1, 2, 3), (6, 4, 5), (7, 9, 8):  # Commits need not come in the order of their times.
-            server.sql("".join(f"SET timestamp = {NOON + 60 * n}; INSERT INTO d.t VALUES ({n});" for n in minutes) + "FLUSH BINARY LOGS")
+            server.sql(
+                "".join(f"SET timestamp = {NOON + 60 * n}; INSERT INTO d.t VALUES ({n});" for n in minutes)
+                + "FLUSH BINARY LOGS"
+            )
         uuid, plain = server.value("@@server_uuid"), self.dir / "plain"
         server.stop()
         logs = [server.data / "binlog.index", "--keyring", server.keyring]
         binvault("decrypt", *logs, "-o", plain)
         files = sorted(plain.glob("binlog.0*"))[:3]
-        starts = [json.loads(line) for line in binvault("events", *logs, "--json", "--grep", "gtid_next").stdout.splitlines()]
+        starts = [
+            json.loads(line) for line in binvault("events", *logs, "--json", "--grep", "gtid_next").stdout.splitlines()
+        ]
         chosen = lambda text: re.findall(rb"GTID_NEXT= '[-0-9a-f]+:(\d+)'", text)
 
         def compare(ours, theirs=None):
@@ -56,7 +63,9 @@ class Recovery(Case):
                 env = {"TZ": "UTC"}
                 wanted = chosen(mysqlbinlog(*(theirs or ours), *files, env=env))
                 self.assertTrue(0 < len(wanted) < len(starts))
-                self.assertEqual(chosen(mysqlbinlog("-", input=binvault("extract", *logs, *ours, env=env).stdout)), wanted)
+                self.assertEqual(
+                    chosen(mysqlbinlog("-", input=binvault("extract", *logs, *ours, env=env).stdout)), wanted
+                )
 
         compare([f"--exclude-gtids={uuid}:1-4:7"])
         compare([f"--include-gtids={uuid}:3-9", f"--exclude-gtids={uuid}:5"])
@@ -75,4 +84,6 @@ class Recovery(Case):
         run(BIN / "binvault_embed", logs, keyring, env=env)
         server = self.mysql("mysql")
         server.sql(mysqlbinlog("-", input=binvault("extract", logs, "--keyring", keyring, env=env).stdout))
-        self.assertEqual(server.gtid_executed(), binvault_json("verify", logs, "--keyring", keyring, env=env)["gtid_executed"])
+        self.assertEqual(
+            server.gtid_executed(), binvault_json("verify", logs, "--keyring", keyring, env=env)["gtid_executed"]
+        )

@@ -20,7 +20,9 @@ class WithConsumer(Case):
         run("cmake", "--build", self.build, "--parallel", len(os.sched_getaffinity(0)), timeout=1200)
 
     def assert_it_runs(self):
-        self.assertRegex(run(self.build / "consumer", cwd=self.dir).out, r"CREATE DATABASE consumer\nlistening on [1-9]")
+        self.assertRegex(
+            run(self.build / "consumer", cwd=self.dir).out, r"CREATE DATABASE consumer\nlistening on [1-9]"
+        )
 
 
 class Installed(WithConsumer):
@@ -32,7 +34,10 @@ class Installed(WithConsumer):
     def test_a_program_builds_against_the_cmake_package(self):
         self.build_with_cmake(f"-DCMAKE_PREFIX_PATH={self.prefix}")
         self.assert_it_runs()
-        self.assertIn("CREATE DATABASE consumer", run(self.prefix / "bin/binvault", "events", "logs", "--keyring", "keys.db", cwd=self.dir).out)
+        self.assertIn(
+            "CREATE DATABASE consumer",
+            run(self.prefix / "bin/binvault", "events", "logs", "--keyring", "keys.db", cwd=self.dir).out,
+        )
 
     def test_a_program_builds_with_pkg_config(self):
         env = {"PKG_CONFIG_PATH": str(next(self.prefix.rglob("pkgconfig")))}
@@ -80,7 +85,10 @@ class Deb(Case):
 
     def test_it_has_the_manual_the_completion_the_unit_and_a_config_that_upgrades_keep(self):
         self.assertEqual((self.root / "usr/share/man/man1/binvault.1").read_text(), binvault("--man-page").out)
-        self.assertEqual((self.root / "usr/share/bash-completion/completions/binvault").read_text(), binvault("--bash-completion").out)
+        self.assertEqual(
+            (self.root / "usr/share/bash-completion/completions/binvault").read_text(),
+            binvault("--bash-completion").out,
+        )
         (config,) = (self.root / "DEBIAN/conffiles").read_text().split()
         self.assertTrue((self.root / config[1:]).is_file())
         self.assertIn(f"--config {config}\n", (self.root / "usr/lib/systemd/system/binvault.service").read_text())
