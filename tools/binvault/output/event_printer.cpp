@@ -61,7 +61,7 @@ void EventPrinter::print_one(const Reader& reader, const Event& event, const Eve
                          {"info", info}})
         .print();
   }
-  constexpr std::size_t usual_type_width = 14;
+  constexpr std::size_t usual_type_width = 19;
   constexpr std::size_t usual_digits = 6;
   constexpr std::size_t usual_gtid_width = 40;
   position_width_ = std::max(position_width_, reader.file().size() + 1 + usual_digits);

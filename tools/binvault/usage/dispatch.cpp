@@ -24,7 +24,8 @@ Exit answer(const std::string& text) {
 }
 
 [[noreturn]] void reject_command(const std::string& name) {
-  if (name.starts_with('-')) throw UsageError("a command must come before " + name, "`binvault --help` lists them");
+  if (name.starts_with('-'))
+    throw UsageError("a command must come before " + without_value(name), "`binvault --help` lists them");
   std::vector<std::string> names;
   for (const Command& command : all_commands()) names.push_back(command.name);
   const auto close = suggest(name, names);

@@ -107,6 +107,10 @@ void check_completeness(const Command& command, const Arguments& arguments) {
 
 }  // namespace
 
+std::string without_value(const std::string& word) {
+  return word.substr(0, word.starts_with("--") ? word.find('=') : 2);
+}
+
 Arguments parse_arguments(const Command& command, const std::vector<std::string>& words) try {
   CLI::App app;
   app.set_help_flag();
@@ -118,7 +122,7 @@ Arguments parse_arguments(const Command& command, const std::vector<std::string>
   Arguments arguments;
   for (const std::string& word : app.remaining()) {
     if (word.size() > 1 && word.starts_with('-')) {
-      const std::string typed = word.substr(0, word.find('='));  // The value could be a password.
+      const std::string typed = without_value(word);
       reject_option(command, typed.substr(typed.starts_with("--") ? 2 : 1),
                     "`" + command.name + "` has no option " + typed);
     }
