@@ -1,0 +1,18 @@
+#pragma once
+
+#include <rapidcheck.h>
+
+#include <cstdlib>
+
+#include "support/test.h"
+
+namespace binvault::test {
+
+/// Runs a RapidCheck property. The seed is fixed, unless RC_PARAMS gives another.
+template <class Property>
+void check_property(Property property) {
+  ::setenv("RC_PARAMS", "seed=1 max_success=200", 0);
+  CHECK(rc::check(std::move(property)));
+}
+
+}  // namespace binvault::test

@@ -1,0 +1,170 @@
+#include <set>
+#include <thread>
+
+#include "support/fixtures.h"
+#include "support/simulated_disk.h"
+#include "support/test.h"
+
+namespace binvault::test {
+namespace {
+
+using namespace std::chrono_literals;
+
+/// Reads until it has `count` rows, or for as long as the test goes on.
+Strings follow(Reader reader, std::size_t count) {
+  Strings rows;
+  do {
+    std::ranges::move(rows_of(reader), std::back_inserter(rows));
+  } while (rows.size() < count && reader.wait(60s));
+  return rows;
+}
+
+}  // namespace
+
+TEST_CASE("32 writers with readers, rotation, purge, key rotation and the switch keep every commit in order") {
+  constexpr int writers = 32;
+  constexpr int commits = 60;
+  Store store;
+  store.options.relay_log = true;
+  store.options.max_file_size = 400'000;
+  store.options.transaction_cache.size = 1024;
+  store.options.sync_every = GENERATE(1, 0, 7);
+  Log log = store.open();
+  const auto row = [](int writer, int number) {
+    return std::to_string(writer) + ":" + std::to_string(number) +
+           std::string(number == 30 && writer < 4 ? 600'000 : number * 40, '.');
+  };
+
+  std::array<Strings, 3> seen;
+  std::atomic<int> running = writers;
+  std::atomic<std::int64_t> relayed = 0;
+  {
+    std::vector<std::jthread> threads;
+    threads.reserve(writers + seen.size() + 2);
+    for (Strings& rows : seen) {
+      threads.emplace_back(
+          [&rows, reader = log.read_from({})]() mutable { rows = follow(std::move(reader), writers * commits); });
+    }
+    for (int writer = 0; writer < writers; ++writer) {
+      threads.emplace_back([&, writer] {
+        Session session = log.session();
+        for (int number = 0; number < commits; ++number) {
+          for (const OwnedEvent& event : transaction(row(writer, number))) session.append(event);
+          number % 3 == 2 ? session.queue_commit() : session.commit();
+        }
+        --running;
+      });
+    }
+    threads.emplace_back([&] {
+      for (; running > 0; log.flush()) relay_row(log, "relayed", ++relayed);
+    });
+    threads.emplace_back([&] {
+      do {
+        log.rotate();
+        log.set_encryption(false);
+        log.purge({.keep_size = 0});
+        log.set_encryption(true);
+        log.rotate_master_key();
+        static_cast<void>(log.view().files());
+        static_cast<void>(log.view().gtid_purged());
+      } while (running > 0);
+    });
+  }
+
+  REQUIRE(seen[0].size() == writers * commits);
+  CHECK((seen[1] == seen[0] && seen[2] == seen[0]));
+  std::array<int, writers> next{};
+  for (const std::string& found : seen[0]) {
+    const int writer = std::stoi(found);
+    REQUIRE((found == row(writer, next.at(writer)++)));
+  }
+  CHECK(log.view().gtid_executed() ==
+        GtidSet::parse(log.uuid().to_string() + ":1-" + std::to_string(writers * commits)));
+  CHECK(std::ssize(rows_of(log.view(LogKind::relay).read_from({}))) == relayed);
+  log.close();
+  CHECK(store.verify().ok());
+}
+
+TEST_CASE("a reader of the directory follows a writer across files and key rotations") {
+  constexpr int count = 200;
+  Store store;
+  store.options.max_file_size = 4000;
+  Log log = store.open();
+  Strings expected;
+  Strings seen;
+  {
+    const std::jthread follower(
+        [&, reader = store.view().read_from({})]() mutable { seen = follow(std::move(reader), count); });
+    Session session = log.session();
+    for (int number = 0; number < count; ++number) {
+      commit_row(session, expected.emplace_back(std::to_string(number)));
+      if (number % 40 == 0) log.rotate_master_key();
+    }
+  }
+  CHECK(seen == expected);
+}
+
+TEST_CASE("closing a log under its writers keeps exactly the commits that returned") {
+  const Store store;
+  Log log = store.open();
+  std::atomic<std::size_t> acknowledged = 0;
+  {
+    std::vector<std::jthread> threads(8);
+    for (std::jthread& thread : threads) {
+      thread = std::jthread([&, session = log.session()]() mutable {
+        try {
+          for (;; ++acknowledged) commit_row(session, "row");
+        } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the log is closed.
+        }
+      });
+    }
+    follow(log.read_from({}), 100);
+    log.close();
+  }
+  CHECK(store.rows().size() == acknowledged);
+}
+
+TEST_CASE("every commit that returned to any of 16 threads survives a power cut among them") {
+  for (std::uint32_t seed = 0; seed < 20; ++seed) {
+    SimulatedDisk disk;
+    const LogOptions options{.keyring = std::make_shared<MemoryKeyring>(), .max_file_size = 20'000};
+    std::vector<Strings> acknowledged(16);
+    {
+      Log log = Log::open(SimulatedDisk::root, options);
+      disk.fail_at(100 + seed * 7, SimulatedDisk::Fault::halt);
+      std::vector<std::jthread> threads;
+      threads.reserve(acknowledged.size());
+      for (Strings& rows : acknowledged) {
+        threads.emplace_back([&, session = log.session()]() mutable {
+          try {
+            for (std::string row;; rows.push_back(row)) {
+              commit_row(session,
+                         row = std::to_string(&rows - acknowledged.data()) + ":" + std::to_string(rows.size()));
+            }
+          } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the disk has stopped.
+          }
+        });
+      }
+    }
+    REQUIRE(disk.heal());
+    disk.cut_power(SimulatedDisk::Loss::some, seed);
+    const Strings found = rows_of(Log::open(SimulatedDisk::root, options).read_from({}));
+    const std::set<std::string> kept(found.begin(), found.end());
+    for (const Strings& rows : acknowledged)
+      REQUIRE(std::ranges::all_of(rows, [&](const auto& row) { return kept.contains(row); }));
+  }
+}
+
+TEST_CASE("a stop request ends a reader's wait") {
+  const Store store;
+  const Log log = store.open();
+  Reader reader = log.read_from({});
+  while (reader.wait(0ms)) static_cast<void>(rows_of(reader));
+  bool more = true;
+  std::jthread([&](const std::stop_token& stop) {
+    more = reader.wait(std::chrono::milliseconds::max(), stop);
+  }).request_stop();
+  CHECK(!more);
+}
+
+}  // namespace binvault::test
