@@ -75,6 +75,9 @@ class Rotation(WithImportedKeys):
         removed = bytes.fromhex(json.loads((self.logs / "keyring.json").read_text())["elements"][0]["data"])
         self.assertIn(removed, self.path.read_bytes())
 
+        (self.dir / "unmounted").mkdir()
+        for name in "mistyped", "unmounted":
+            binvault("key", "prune", self.logs, self.dir / name, "--yes", *self.keys, status=1)
         preview = binvault("key", "prune", self.logs, archive, *self.keys)
         self.assertEqual(preview.out, f"Would remove {self.prefix}1\nWould remove {self.prefix}3\n")
         self.assertIn("copies of logs elsewhere", preview.err)

@@ -106,9 +106,16 @@ std::vector<std::string> prune_keys(Keyring& keyring, const std::vector<std::fil
   const auto newest = newest_numbers(keys);
   std::set<Uuid> servers;
   for (const io::Path& directory : directories) {
-    const auto server = directory_uuid(directory);
-    if (!server) throw Error(ErrorCode::not_found, cat(directory, " has no auto.cnf to say which keys are its own"));
-    servers.insert(*server);
+    // An archive has no identity. It is named so that the keys of its files stay.
+    if (const auto server = directory_uuid(directory)) {
+      servers.insert(*server);
+    } else if (binlog::all_logs_in(directory).empty()) {
+      throw Error(ErrorCode::not_found, cat(directory, " has no logs and no auto.cnf, so no key was removed"),
+                  "check the path, and that it is mounted");
+    }
+  }
+  if (servers.empty() && !directories.empty()) {
+    throw Error(ErrorCode::not_found, cat(directories.front(), " has no auto.cnf to say which keys are its own"));
   }
   std::set<std::string> needed;
   for (const io::Path& directory : directories) collect_needed_keys(directory, keyring, servers, needed);
