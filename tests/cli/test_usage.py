@@ -72,7 +72,9 @@ class Usage(Case):
                 self.assertIn(text, page.out)
 
     def test_the_manual_names_every_option(self):
-        manual = "".join(page.read_text() for page in (ROOT / "docs").glob("*.md") if page.stem in ("commands", "server"))
+        manual = "".join(
+            page.read_text() for page in (ROOT / "docs").glob("*.md") if page.stem in ("commands", "server")
+        )
         for command in commands():
             for text in command, *options_of(command):
                 self.assertTrue(text in manual, f"the manual lacks {text} of {command}")

@@ -1,6 +1,7 @@
 """A real MySQL on files that binvault wrote or changed, and binvault on MySQL's live files."""
 
 import json
+import re
 import shutil
 
 from harness import CORPUS, MYSQL_BIN, Case, binvault, binvault_json, run
@@ -12,17 +13,18 @@ def mysqlbinlog(*arguments, **options):
 
 class Files(Case):
     def assert_same_events(self, server, file, ours):
-        """MySQL shows a user variable's value too."""
+        """MySQL adds details to the end of some descriptions, and puts compressed events at their payload's end."""
         shown = server.sql(f"SHOW BINLOG EVENTS IN '{file}'", "--default-character-set=utf8mb4")
-        as_batch_text = lambda info: info.replace("\\", "\\\\").replace("\n", "\\n").replace("\t", "\\t")
+        ours = [event for event in ours if event["file"] == file]
         self.assertEqual(
-            [(int(row[1]), row[2], row[5].split("=")[0] if row[2] == "User var" else row[5]) for row in shown],
-            [
-                (event["position"], event["type"], as_batch_text(event["info"]))
-                for event in ours
-                if event["file"] == file
-            ],
+            [(int(row[1]), row[2]) for row in shown],
+            [(event["end_position" if event["compressed"] else "position"], event["type"]) for event in ours],
         )
+        for row, event in zip(shown, ours):
+            info = event["info"].replace("\\", "\\\\").replace("\n", "\\n").replace("\t", "\\t")
+            self.assertRegex(
+                row[5], f"^{re.escape(info)}( /\\* xid=\\d+ \\*/| USE_SQL_FOREIGN_KEY_F|=.*| ;file_id=\\d+)?$"
+            )
 
     def test_mysql_starts_on_what_encrypt_wrote_and_rotates_its_key(self):
         case, keys = self.corpus("event-kinds"), ["--keyring", self.keyring()]

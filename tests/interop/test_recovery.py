@@ -2,11 +2,10 @@
 
 import json
 import re
+from datetime import datetime, timezone
 
 from harness import BIN, MYSQL_BIN, Case, binvault, binvault_json, run
 from test_files import mysqlbinlog
-
-NOON = 1_769_860_800  # 2026-01-31 12:00:00 UTC.
 
 
 class Recovery(Case):
@@ -42,10 +41,11 @@ class Recovery(Case):
 
     def test_extract_chooses_the_transactions_that_mysqlbinlog_does(self):
         server = self.mysql("mysql")
-        server.sql(f"SET timestamp = {NOON}; CREATE DATABASE d; CREATE TABLE d.t (a INT)")
+        base = int(server.value("UNIX_TIMESTAMP()")) + 3600  # Later than the events that open each file.
+        server.sql(f"SET timestamp = {base}; CREATE DATABASE d; CREATE TABLE d.t (a INT)")
         for minutes in (1, 2, 3), (6, 4, 5), (7, 9, 8):  # Commits need not come in the order of their times.
             server.sql(
-                "".join(f"SET timestamp = {NOON + 60 * n}; INSERT INTO d.t VALUES ({n});" for n in minutes)
+                "".join(f"SET timestamp = {base + 60 * n}; INSERT INTO d.t VALUES ({n});" for n in minutes)
                 + "FLUSH BINARY LOGS"
             )
         uuid, plain = server.value("@@server_uuid"), self.dir / "plain"
@@ -72,11 +72,10 @@ class Recovery(Case):
         compare([f"--start-position={starts[3]['position']}"])
         stop = starts[-2]
         compare([f"--stop-position={stop['file']}:{stop['position']}"], [f"--stop-position={stop['position']}"])
-        # mysqlbinlog compares each file's own events too, which bear the time of this run: it takes one file at a time.
-        for files in ([file] for file in list(files)):
-            logs[0] = server.data / files[0].name
-            for minute in {"1": (2, 3), "2": (), "3": (8, 9)}[files[0].name[-1]]:
-                compare([f"--start-datetime=2026-01-31 12:0{minute}:00"])
+        for minute in 2, 4, 5, 7, 8, 9:
+            time = datetime.fromtimestamp(base + 60 * minute, timezone.utc).strftime("%F %T")
+            compare([f"--start-datetime={time}"])
+            compare([f"--stop-datetime={time}"])
 
     def test_mysql_replays_what_the_embedding_example_wrote(self):
         logs, keyring, env = self.dir / "logs", self.dir / "keys.db", {"BINVAULT_PASSPHRASE": "secret"}
