@@ -86,3 +86,4 @@ class Recovery(Case):
         self.assertEqual(
             server.gtid_executed(), binvault_json("verify", logs, "--keyring", keyring, env=env)["gtid_executed"]
         )
+        self.assertEqual(server.sql("SELECT item FROM shop.orders"), [["kept"]])
