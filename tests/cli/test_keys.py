@@ -178,6 +178,16 @@ class Backup(WithImportedKeys):
         binvault("keyring", "restore", self.backup, *self.keys)
         binvault("verify", self.logs, *self.keys)
 
+    def test_a_command_that_makes_a_key_asks_for_a_backup(self):
+        for command in ["encrypt", self.logs, "-o", self.dir / "vault"], ["key", "rotate", self.logs]:
+            binvault("keyring", "backup", "-o", self.backup, "--force", "--no-passphrase", *self.keys)
+            self.assertIn("no backup holds 1 key yet", binvault(*command, *self.keys).err)
+
+    def test_a_missing_backup_is_not_taken_for_a_missing_keyring(self):
+        for command in "restore", "import":
+            result = binvault("keyring", command, self.backup, *self.keys, status=3)
+            self.assertEqual(result.err, f"binvault: {self.backup} does not exist\n")
+
     def test_a_damaged_backup_changes_nothing(self):
         binvault("keyring", "backup", "-o", self.backup, "--no-passphrase", *self.keys)
         sound = self.backup.read_bytes()

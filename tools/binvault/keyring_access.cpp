@@ -3,7 +3,10 @@
 #include <cstdlib>
 
 #include "binvault/error.h"
+#include "binvault/keys.h"
+#include "output/console.h"
 #include "output/prompt.h"
+#include "output/text.h"
 
 namespace binvault::tool {
 namespace {
@@ -92,6 +95,19 @@ UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const Passphra
   const auto used = std::make_shared<std::optional<Secret>>();
   auto keyring = open_keyring(path, [used, source] { return used->emplace(source()).clone(); });
   return {std::move(keyring), std::move(*used)};
+}
+
+UnlockedKeyring unlock_source(const Arguments& arguments, const std::filesystem::path& path,
+                              const std::string& option) {
+  // The library's advice for a lost keyring, to restore it, would lead in a circle here.
+  if (!std::filesystem::exists(path)) throw Error(ErrorCode::bad_keyring, path.string() + " does not exist");
+  return unlock_keyring(path, passphrase_for(arguments, path, option));
+}
+
+void remind_of_backup(Keyring& keyring) {
+  std::uint64_t unsaved = 0;
+  for (const KeyUse& use : list_keys(keyring)) unsaved += use.key.backed_up.value_or(true) ? 0U : 1U;
+  if (unsaved > 0) warn("no backup holds " + counted(unsaved, "key") + " yet; run `binvault keyring backup -o FILE`");
 }
 
 }  // namespace binvault::tool

@@ -39,5 +39,11 @@ struct UnlockedKeyring {
 };
 
 [[nodiscard]] UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const PassphraseSource& source);
+/// Opens a keyring or a backup that keys are taken from. `option` names the file with its passphrase.
+[[nodiscard]] UnlockedKeyring unlock_source(const Arguments& arguments, const std::filesystem::path& path,
+                                            const std::string& option);
+
+/// Warns if the keyring has master keys that no backup holds.
+void remind_of_backup(Keyring& keyring);
 
 }  // namespace binvault::tool

@@ -15,12 +15,12 @@ Exit run_encrypt(const Arguments& arguments) {
   protect_inputs_in(arguments, find_logs(arguments.path()), directory);
   const auto keyring = required_keyring(arguments);
   const auto other = arguments.get("source-keyring");
-  const auto source =
-      other ? open_keyring(*other, passphrase_for(arguments, *other, "source-passphrase-file")) : keyring;
+  const auto source = other ? unlock_source(arguments, *other, "source-passphrase-file").keyring : keyring;
   const DeferInterrupts defer;
   const Report report =
       encrypt_to(arguments.path(), directory, *keyring, {source.get(), overwrite_from(arguments), progress_bar()});
   print("Encrypted " + counted(report.files.size(), "file") + " into " + directory + '.');
+  remind_of_backup(*keyring);
   return explain(report);
 }
 

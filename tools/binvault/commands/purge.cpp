@@ -22,7 +22,7 @@ Command purge_command() {
   return {"purge",
           "Remove a directory's oldest logs.",
           "Files go, oldest first, while any of the given rules asks for it. The newest file always stays, and so "
-          "do all keys. Takes the keyring options like the other commands, and needs no keyring.",
+          "do all keys. It needs no keyring, and ignores one that is given.",
           "binvault purge archive --keep-size 50G",
           {"DIR", Operand::Count::one},
           with_keyring_options({{"to", "NAME", "Remove the files before this one."},

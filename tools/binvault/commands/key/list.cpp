@@ -62,14 +62,12 @@ Exit run_key_list(const Arguments& arguments) {
   const auto keyring = required_keyring(arguments);
   std::vector<KeyUse> keys = list_keys(*keyring, arguments.operands);
   std::uint64_t missing = 0;
-  std::uint64_t unsaved = 0;
   for (KeyUse& use : keys) {
     std::sort(use.files.begin(), use.files.end());
     missing += use.present ? 0U : 1U;
-    unsaved += use.key.backed_up.value_or(true) ? 0U : 1U;
   }
   arguments.has("json") ? print_keys_json(keys) : print_keys(keys);
-  if (unsaved > 0) warn("no backup holds " + counted(unsaved, "key") + " yet; run `binvault keyring backup -o FILE`");
+  remind_of_backup(*keyring);
   if (missing == 0) return Exit::done;
   complain(keyring->name() + " lacks " + counted(missing, "key") + " that these logs need",
            "merge a copy with `binvault keyring restore FILE` or `binvault keyring import FILE`");

@@ -12,7 +12,7 @@ Exit run_key_rotate(const Arguments& arguments) {
   const KeyRotation rotation =
       rotate_master_key(arguments.path(), *keyring, arguments.has("no-rewrap") ? Rewrap::no : Rewrap::yes);
   print("New master key " + rotation.key_id + "; re-wrapped " + counted(rotation.rewrapped, "file") + '.');
-  note("no backup holds the new key yet; run `binvault keyring backup -o FILE`");
+  remind_of_backup(*keyring);
   note("if MySQL uses these logs, it needs the new key before it starts; run `binvault keyring export -o FILE`");
   return explain(rotation.problems);
 }

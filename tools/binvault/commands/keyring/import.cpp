@@ -8,8 +8,7 @@ namespace {
 
 Exit run_keyring_import(const Arguments& arguments) {
   const auto keyring = required_keyring(arguments);
-  const auto source =
-      open_keyring(arguments.path(), passphrase_for(arguments, arguments.path(), "source-passphrase-file"));
+  const auto source = unlock_source(arguments, arguments.path(), "source-passphrase-file").keyring;
   const auto [added, already_present] = keyring->merge(*source);
   print("Imported " + counted(added, "entry", "entries") + " into " + keyring->name() + "; it had " +
         std::to_string(already_present) + " already.");

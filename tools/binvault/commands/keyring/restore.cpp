@@ -26,7 +26,7 @@ Exit run_keyring_restore(const Arguments& arguments) {
   if (std::filesystem::is_regular_file(file) && std::filesystem::is_empty(file)) {
     throw Error(ErrorCode::damaged, file.string() + " is empty, not a backup", "use another backup");
   }
-  UnlockedKeyring backup = unlock_keyring(file, passphrase_for(arguments, file, "backup-passphrase-file"));
+  UnlockedKeyring backup = unlock_source(arguments, file, "backup-passphrase-file");
   if (!keyring_exists) {
     create_from(arguments, std::move(backup));
     return Exit::done;
