@@ -101,7 +101,8 @@ std::vector<FoundSet> sets_in(const io::Path& directory) {
     }
   }
   // Of two indexes for one set, such as a saved copy, the one with the set's name counts.
-  std::ranges::stable_partition(sets, [](const FoundSet& set) { return set.index_path.stem() == set.name; });
+  std::stable_partition(sets.begin(), sets.end(),
+                        [](const FoundSet& set) { return set.index_path.stem() == set.name; });
   std::erase_if(
       sets, [seen = std::set<std::string>()](const FoundSet& set) mutable { return !seen.insert(set.name).second; });
   for (FoundSet& set : sets) claim_files(set, listing);
