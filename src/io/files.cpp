@@ -54,10 +54,17 @@ void write_file(const Path& path, Bytes content, Overwrite overwrite) {
   publish_durably(*file, path, overwrite);
 }
 
+void secure_name(const Path& path) {
+  try {
+    fs().sync_directory(parent_of(path.has_filename() ? path : path.parent_path()));
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch)
+  }
+}
+
 void make_directories(const Path& path) {
   if (const auto status = fs().status(path)) {
     if (status->kind != Status::Kind::directory) throw Error(ErrorCode::exists, cat(path, " is not a directory"));
-    return;
+    return secure_name(path);
   }
   if (path.has_parent_path()) make_directories(path.parent_path());
   fs().make_directory(path);

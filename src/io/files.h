@@ -28,6 +28,9 @@ inline constexpr std::string_view sqlite_magic{"SQLite format 3\0", 16};
 void publish_durably(File& file, const Path& path, Overwrite overwrite);
 /// Atomic and durable.
 void write_file(const Path& path, Bytes content, Overwrite overwrite);
+/// For a name that a killed process may have made or removed without a sync, before anything is built on that.
+/// Does nothing if the directory cannot be synced: then this user did not change it either.
+void secure_name(const Path& path);
 /// Makes the directory and its parents, durably.
 void make_directories(const Path& path);
 /// Warns if other users can read this file, which holds secrets.

@@ -60,8 +60,8 @@ KeyRotation rotate_keys(const io::Path& directory, Keyring& keyring, const Uuid&
   std::optional<keyring::MasterKey> key;
   try {
     key = keyring::add_master_key(keyring, id);
-  } catch (const Error&) {
-    RewrapRecord::drop(directory);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::io) RewrapRecord::drop(directory);  // After a failed write, the key may be there.
     throw;
   }
   key_added(id);

@@ -20,7 +20,8 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
   const Event* event = scanner.next();
   scan.relay = scanner.relay();
   scan.in_use = scanner.in_use();
-  scan.after_restart = event != nullptr && FormatDescription::decode(event->bytes()).created != 0;
+  const FormatDescription format = event != nullptr ? FormatDescription::decode(event->bytes()) : FormatDescription{};
+  scan.after_restart = format.created != 0;
   if (!scan.relay) tracker = {};
 
   bool open_here = false;  // This file has events of the open transaction.
@@ -49,6 +50,8 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
     if (!open_here) scan.whole_end = scan.sound_end;
   }
   scan.fault = scanner.fault();
+  if (!scan.fault && scan.events == 1 && is_mysql_since(format, 5, 7))
+    scan.fault = Fault{scan.sound_end, "it ends before its previous GTIDs", true};
   return scan;
 }
 

@@ -110,7 +110,9 @@ class SqliteKeyring final : public StoredKeyring {
         continue;
       }
       work(database);
-      return database.execute("COMMIT");
+      database.execute("COMMIT");
+      // A key that was just read may come from a process that died before its journal's removal was synced.
+      return io::secure_name(sqlite3_db_filename(database.handle(), "main"));
     }
   }
 
