@@ -1,0 +1,203 @@
+#include "commands/serve/options.h"
+
+#include <unistd.h>
+
+#include <array>
+#include <charconv>
+#include <limits>
+
+#include "keyring_access.h"
+#include "values.h"
+
+namespace binvault::tool {
+namespace {
+
+using replication::Account;
+using replication::Certificate;
+using replication::Endpoint;
+using replication::SslMode;
+
+/// A server has one session, so it can afford a cache that keeps most transactions off the disk.
+constexpr std::uint64_t default_server_cache = 16U << 20;
+
+std::vector<Option> store_options() {
+  return {
+      {"config", "FILE", "Read more options from this file, one `name = value` a line."},
+      {"server-id", "N", "This server's id. By default it is derived from the host's name and DIR."},
+      {"encryption", "on|off", "Whether new files are encrypted. On by default."},
+      {"rotate-key-at-startup", "", "Make a new master key for new files."},
+      {"log", "binary|relay", "Which kind of log to keep. Binary by default."},
+      {"read-only", "", "Serve DIR as it is and change nothing."},
+      {"keep-age", "AGE", "Remove files older than this, such as 30d; s, m, h and d work."},
+      {"keep-size", "SIZE", "Remove the oldest files beyond this many bytes; K, M, G and T work."},
+      {"max-file-size", "SIZE", "Start a new file at this size. 1G by default."},
+      {"cache-size", "SIZE", "A larger transaction spills to an encrypted file. 16M by default."},
+      {"spill-dir", "DIR", "Where it spills. By default beside the logs."},
+      {"log-level", "info|warning|error", "What to tell on stderr. Info by default."},
+  };
+}
+
+std::vector<Option> pulling_options() {
+  return {
+      {"source", "HOST:PORT", "Pull from this MySQL or binvault."},
+      {"source-user", "NAME", "An account there with REPLICATION SLAVE."},
+      {"source-password-file", "FILE", "Its password."},
+      {"source-ssl-mode", "DISABLED|PREFERRED|REQUIRED|VERIFY_CA|VERIFY_IDENTITY",
+       "As MySQL's. REQUIRED by default, or VERIFY_CA with a CA file."},
+      {"source-ssl-ca", "FILE", "The authorities that may vouch for the source."},
+      {"source-ssl-cert", "FILE", "A client certificate to show to the source."},
+      {"source-ssl-key", "FILE", "Its private key."},
+      {"source-public-key", "FILE", "The source's RSA key, for a login without TLS."},
+      {"source-get-public-key", "", "Ask the source for that key, and trust the answer."},
+      {"source-timeout", "SECONDS", "Reconnect after this much silence. 60 by default."},
+      {"semisync", "", "Acknowledge each transaction once it is on disk."},
+      {"once", "", "Exit when caught up, or at the first failure."},
+  };
+}
+
+std::vector<Option> serving_options() {
+  return {
+      {"listen", "HOST:PORT", "Serve replicas and clients here."},
+      {"user", "NAME", "The account that may read."},
+      {"password-file", "FILE", "Its password."},
+      {"admin-user", "NAME", "The account that may also flush, purge, switch encryption and rotate keys."},
+      {"admin-password-file", "FILE", "Its password."},
+      {"ssl-cert", "FILE", "This server's certificate and chain. By default it makes one up at each start."},
+      {"ssl-key", "FILE", "Its private key."},
+      {"allow-plaintext", "", "Accept clients without TLS from other hosts too."},
+      {"max-connections", "N", "500 by default."},
+      {"login-timeout", "SECONDS", "Drop a client that has not logged in by then. 10 by default."},
+      {"write-timeout", "SECONDS", "Drop a client that reads nothing for this long. 60 by default."},
+  };
+}
+
+void require_with(const Arguments& arguments, const std::string& option, const std::string& needed) {
+  if (arguments.has(option) && !arguments.has(needed)) throw UsageError("--" + option + " needs --" + needed);
+}
+
+/// Whether both are there. One alone is an error.
+bool has_pair(const Arguments& arguments, const std::string& first, const std::string& second) {
+  require_with(arguments, first, second);
+  require_with(arguments, second, first);
+  return arguments.has(first);
+}
+
+/// Whether the first option of a group is there, without which the others would do nothing.
+bool has_group(const Arguments& arguments, const std::vector<Option>& group) {
+  for (const Option& option : group) require_with(arguments, option.name, group.front().name);
+  return arguments.has(group.front().name);
+}
+
+Endpoint endpoint_option(const Arguments& arguments, const std::string& option) {
+  const auto endpoint = Endpoint::parse(*arguments.get(option));
+  if (!endpoint) throw UsageError("--" + option + " takes HOST:PORT or [IPV6]:PORT, not " + *arguments.get(option));
+  return *endpoint;
+}
+
+std::optional<Account> account_option(const Arguments& arguments, const std::string& prefix) {
+  if (!has_pair(arguments, prefix + "user", prefix + "password-file")) return std::nullopt;
+  return Account{*arguments.get(prefix + "user"), Secret::from_file(*arguments.get(prefix + "password-file"))};
+}
+
+std::optional<Certificate> certificate_option(const Arguments& arguments, const std::string& prefix) {
+  if (!has_pair(arguments, prefix + "ssl-cert", prefix + "ssl-key")) return std::nullopt;
+  return Certificate{*arguments.get(prefix + "ssl-cert"), *arguments.get(prefix + "ssl-key")};
+}
+
+void read_timeout(const Arguments& arguments, const std::string& option, std::chrono::seconds& timeout) {
+  if (const auto number = number_option(arguments, option, 1, 86400)) timeout = std::chrono::seconds(*number);
+}
+
+std::optional<std::chrono::seconds> age_option(const Arguments& arguments, const std::string& option) {
+  const auto text = arguments.get(option);
+  if (!text) return std::nullopt;
+  std::uint32_t count = 0;
+  const char* end = text->data() + text->size();
+  const std::string_view unit(std::from_chars(text->data(), end, count).ptr, end);
+  constexpr std::array<std::pair<std::string_view, int>, 4> units{{{"s", 1}, {"m", 60}, {"h", 3600}, {"d", 86400}}};
+  for (const auto& [name, length] : units) {
+    if (unit == name && count > 0) return std::chrono::seconds(count) * length;
+  }
+  throw UsageError("--" + option + " takes a number and s, m, h or d, such as 30d, not " + *text);
+}
+
+/// The same at each start, unlike any other server's, and above the ids that people choose.
+std::uint32_t derived_server_id(const std::filesystem::path& directory) {
+  std::array<char, 256> host{};
+  ::gethostname(host.data(), host.size() - 1);
+  const std::string place = host.data() + (std::filesystem::absolute(directory) / "").lexically_normal().native();
+  return static_cast<std::uint32_t>(std::hash<std::string>()(place) >> 2 & 0x3FFFFFFF) | 0x40000000;
+}
+
+LogOptions read_log_options(const Arguments& arguments) {
+  LogOptions log;
+  const auto server_id = number_option(arguments, "server-id", 1, std::numeric_limits<std::uint32_t>::max());
+  log.server_id = server_id ? static_cast<std::uint32_t>(*server_id) : derived_server_id(arguments.path());
+  log.encryption = arguments.get("encryption") != "off";
+  log.rotate_key_at_startup = arguments.has("rotate-key-at-startup");
+  log.relay_log = arguments.get("log") == "relay";
+  log.binary_log = !log.relay_log;
+  log.max_file_size = size_option(arguments, "max-file-size").value_or(log.max_file_size);
+  log.transaction_cache.size = size_option(arguments, "cache-size").value_or(default_server_cache);
+  log.spill_directory = arguments.get("spill-dir").value_or("");
+  return log;
+}
+
+SslMode ssl_mode_option(const Arguments& arguments) {
+  const auto mode = arguments.get("source-ssl-mode");
+  if (!mode) return arguments.has("source-ssl-ca") ? SslMode::verify_ca : SslMode::required;
+  if (mode == "DISABLED") return SslMode::disabled;
+  if (mode == "PREFERRED") return SslMode::preferred;
+  if (mode == "REQUIRED") return SslMode::required;
+  return mode == "VERIFY_CA" ? SslMode::verify_ca : SslMode::verify_identity;
+}
+
+replication::SourceOptions read_source_options(const Arguments& arguments) {
+  require_with(arguments, "source", "source-user");
+  replication::SourceOptions source{endpoint_option(arguments, "source"), *account_option(arguments, "source-")};
+  source.ssl_mode = ssl_mode_option(arguments);
+  source.ssl_ca = arguments.get("source-ssl-ca").value_or("");
+  source.certificate = certificate_option(arguments, "source-");
+  source.public_key = arguments.get("source-public-key").value_or("");
+  source.get_public_key = arguments.has("source-get-public-key");
+  source.semisync = arguments.has("semisync");
+  source.once = arguments.has("once");
+  read_timeout(arguments, "source-timeout", source.timeout);
+  return source;
+}
+
+replication::ListenOptions read_listen_options(const Arguments& arguments) {
+  replication::ListenOptions listen{endpoint_option(arguments, "listen"), account_option(arguments, ""),
+                                    account_option(arguments, "admin-"), certificate_option(arguments, "")};
+  if (!listen.account && !listen.admin) {
+    throw UsageError("--listen needs --user and --password-file, or --admin-user and --admin-password-file",
+                     "there is no default account");
+  }
+  listen.allow_plaintext = arguments.has("allow-plaintext");
+  listen.max_connections = number_option(arguments, "max-connections", 1, 100'000).value_or(listen.max_connections);
+  read_timeout(arguments, "login-timeout", listen.login_timeout);
+  read_timeout(arguments, "write-timeout", listen.write_timeout);
+  return listen;
+}
+
+}  // namespace
+
+std::vector<Option> serve_options() {
+  std::vector<Option> all;
+  for (const auto& group : {store_options(), pulling_options(), serving_options()}) {
+    all.insert(all.end(), group.begin(), group.end());
+  }
+  return with_keyring_options(all);
+}
+
+replication::ServerOptions read_server_options(const Arguments& arguments) {
+  replication::ServerOptions options{read_log_options(arguments), arguments.has("read-only")};
+  options.keep_age = age_option(arguments, "keep-age");
+  options.keep_size = size_option(arguments, "keep-size");
+  if (has_group(arguments, pulling_options())) options.source = read_source_options(arguments);
+  if (has_group(arguments, serving_options())) options.listen = read_listen_options(arguments);
+  if (!options.source && !options.listen) throw UsageError("`serve` needs --source, --listen or both");
+  return options;
+}
+
+}  // namespace binvault::tool

@@ -1,0 +1,30 @@
+#pragma once
+
+// What a long-running server needs of its process.
+
+#include <stop_token>
+#include <string>
+#include <thread>
+
+namespace binvault::tool {
+
+/// Sends the library's diagnostics of this level and above to stderr, each with its time.
+void start_server_log(const std::string& level);
+
+/// A client takes a socket and a file, so the usual soft limit of 1,024 is too low.
+void raise_descriptor_limit();
+
+/// Turns SIGTERM, SIGINT and SIGHUP into a stop request. Make it before any other thread, since those inherit the
+/// blocked signals. A second signal ends the process at once.
+class StopOnSignal {
+ public:
+  StopOnSignal();
+
+  [[nodiscard]] std::stop_token token() const noexcept { return source_.get_token(); }
+
+ private:
+  std::stop_source source_;
+  std::jthread waiter_;
+};
+
+}  // namespace binvault::tool

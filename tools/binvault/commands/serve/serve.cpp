@@ -1,0 +1,48 @@
+#include "binvault/diagnostics.h"
+#include "commands.h"
+#include "commands/serve/options.h"
+#include "commands/serve/process.h"
+#include "keyring_access.h"
+
+namespace binvault::tool {
+namespace {
+
+replication::Server start_server(const std::filesystem::path& directory, replication::ServerOptions options) {
+  try {
+    return {directory, std::move(options)};
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::invalid_argument) throw UsageError(error.what(), error.hint());
+    throw;
+  }
+}
+
+Exit run_serve(const Arguments& arguments) {
+  start_server_log(arguments.get("log-level").value_or("info"));
+  replication::ServerOptions options = read_server_options(arguments);
+  const bool encrypts = options.log.encryption && !options.read_only;
+  options.log.keyring = encrypts ? required_keyring(arguments) : optional_keyring(arguments);
+
+  raise_descriptor_limit();
+  const StopOnSignal stop;
+  report(Severity::info, "binvault " + std::string(version()) + " starts on " + arguments.path().native() +
+                             " with server id " + std::to_string(options.log.server_id));
+  start_server(arguments.path(), std::move(options)).run(stop.token());
+  report(Severity::info, "stopped");
+  return Exit::done;
+}
+
+}  // namespace
+
+Command serve_command() {
+  return {"serve",
+          "Pull from a MySQL source, store encrypted, and serve replicas.",
+          "Either half runs alone: --source pulls by GTIDs, and --listen serves replicas, mysqlbinlog and the mysql "
+          "client. It rides out failures of the source and the disk, tells what happens on stderr, and stops cleanly "
+          "on SIGTERM.",
+          "binvault serve logs --keyring keys.db --source db1:3306 --source-user repl --source-password-file repl.pw",
+          {"DIR", Operand::Count::one},
+          serve_options(),
+          run_serve};
+}
+
+}  // namespace binvault::tool
