@@ -98,10 +98,10 @@ class Sender {
         wait = std::clamp(due, milliseconds(1), longest_wait);
       }
       channel_.flush();
+      if (channel_.link().hung_up()) return false;
       const bool more = reader_.wait(wait, stop);
       if (stop.stop_requested() || store_.generation() != generation_) return false;
       if (more) return true;
-      if (channel_.link().hung_up()) return false;
     }
   }
 

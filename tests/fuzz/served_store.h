@@ -1,0 +1,47 @@
+#pragma once
+
+// What the server's fuzz targets share.
+
+#include <unistd.h>
+
+#include <filesystem>
+
+#include "../replication/scripted_link.h"
+#include "replication/sql/context.h"
+
+namespace binvault::replication {
+
+/// In memory if that can be had, since every run syncs.
+struct FuzzDirectory {
+  FuzzDirectory() = default;
+  FuzzDirectory(const FuzzDirectory&) = delete;
+  FuzzDirectory& operator=(const FuzzDirectory&) = delete;
+  ~FuzzDirectory() { std::filesystem::remove_all(path); }
+
+  std::filesystem::path path =
+      (::access("/dev/shm", W_OK) == 0 ? "/dev/shm" : std::filesystem::temp_directory_path()) /
+      ("binvault-fuzz-" + std::to_string(::getpid()));
+};
+
+/// Two files of a transaction each, which no input can change.
+inline const Shared& served_store() {
+  static const FuzzDirectory directory;
+  static Store store = [] {
+    Log log = Log::open(directory.path, {.encryption = false});
+    for (std::int64_t number = 1; number <= 2; ++number) {
+      if (number > 1) log.rotate();
+      Session session = log.session();
+      session.append(gtid_event({Uuid{}, number}));
+      session.append(query_event("CREATE DATABASE d"));
+      session.commit();
+    }
+    log.close();
+    return Store(directory.path, {}, true);
+  }();
+  static Roster roster;
+  static const ListenOptions options{.account = Account{"repl", Secret("repl-password")}};
+  static const Shared shared{store, roster, options};
+  return shared;
+}
+
+}  // namespace binvault::replication
