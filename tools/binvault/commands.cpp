@@ -24,6 +24,7 @@ const std::vector<Command>& all_commands() {
       keyring_export_command(),
       keyring_backup_command(),
       keyring_restore_command(),
+      serve_command(),
   };
   return commands;
 }

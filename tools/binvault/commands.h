@@ -24,5 +24,6 @@ namespace binvault::tool {
 [[nodiscard]] Command keyring_export_command();
 [[nodiscard]] Command keyring_backup_command();
 [[nodiscard]] Command keyring_restore_command();
+[[nodiscard]] Command serve_command();
 
 }  // namespace binvault::tool
