@@ -191,7 +191,7 @@ class Statements(ServerCase):
     def test_key_rotation_rewraps_every_file_and_a_backup_works_meanwhile(self):
         self.admin.query("ALTER INSTANCE ROTATE BINLOG MASTER KEY")
         self.assertEqual(set(self.key_numbers()), {2})
-        binvault("keyring", "backup", "--keyring", self.keys, "-o", self.dir / "backup")
+        binvault("keyring", "backup", "--keyring", self.keys, "--no-passphrase", "-o", self.dir / "backup")
         gtids = self.upstream.add()
         self.server.wait_for_gtids(gtids)
         self.assertEqual(binvault_json("verify", self.store, "--keyring", self.dir / "backup")["gtid_executed"], gtids)

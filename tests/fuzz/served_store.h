@@ -18,9 +18,8 @@ struct FuzzDirectory {
   FuzzDirectory& operator=(const FuzzDirectory&) = delete;
   ~FuzzDirectory() { std::filesystem::remove_all(path); }
 
-  std::filesystem::path path =
-      (::access("/dev/shm", W_OK) == 0 ? "/dev/shm" : std::filesystem::temp_directory_path()) /
-      ("binvault-fuzz-" + std::to_string(::getpid()));
+  std::filesystem::path path = (::access("/dev/shm", W_OK) == 0 ? "/dev/shm" : std::filesystem::temp_directory_path()) /
+                               ("binvault-fuzz-" + std::to_string(::getpid()));
 };
 
 /// Two files of a transaction each, which no input can change.

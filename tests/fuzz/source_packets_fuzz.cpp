@@ -4,7 +4,8 @@
 #include "replication/source/puller.h"
 #include "served_store.h"
 
-extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {  // NOLINT(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
+                                      std::size_t size) {  // NOLINT(readability-identifier-naming)
   using namespace binvault;
   using namespace binvault::replication;
   if (size == 0) return 0;

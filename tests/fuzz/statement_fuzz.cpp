@@ -3,7 +3,8 @@
 #include "replication/sql/execute.h"
 #include "served_store.h"
 
-extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {  // NOLINT(readability-identifier-naming)
+extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
+                                      std::size_t size) {  // NOLINT(readability-identifier-naming)
   using namespace binvault::replication;
   ScriptedLink link;
   Channel channel(link, 0);

@@ -20,11 +20,11 @@ TEST_CASE("letter case, spacing and comments do not change a statement") {
 }
 
 TEST_CASE("a statement that is nearly known is refused") {
-  for (const char* sql : {"SHOW BINARY", "SHOW BINARY LOGS x", "SHOW 'BINARY' LOGS", "SHOW BINARY LOGS /*", "--x",
-                          "/*! SHOW BINARY LOGS", "SELECT 'open", "SELECT", "SELECT $$", "SELECT 1,", "SET @a",
-                          "SELECT 18446744073709551616", "PURGE BINARY LOGS", "PURGE BINARY LOGS BEFORE 5",
-                          "PURGE BINARY LOGS BEFORE NOW() + INTERVAL 1 DAY", "SHOW PERSIST VARIABLES",
-                          "ALTER INSTANCE ROTATE INNODB MASTER KEY"}) {
+  for (const char* sql :
+       {"SHOW BINARY", "SHOW BINARY LOGS x", "SHOW 'BINARY' LOGS", "SHOW BINARY LOGS /*", "--x", "/*! SHOW BINARY LOGS",
+        "SELECT 'open", "SELECT", "SELECT $$", "SELECT 1,", "SET @a", "SELECT 18446744073709551616",
+        "PURGE BINARY LOGS", "PURGE BINARY LOGS BEFORE 5", "PURGE BINARY LOGS BEFORE NOW() + INTERVAL 1 DAY",
+        "SHOW PERSIST VARIABLES", "ALTER INSTANCE ROTATE INNODB MASTER KEY"}) {
     CAPTURE(sql);
     CHECK_THROWS_AS(parse_statement(sql), SqlError);
   }

@@ -108,8 +108,8 @@ void Listener::attend(Socket& socket, std::uint32_t id, const Shared& shared,
   } catch (const std::exception& error) {
     if (!admitted) ++shared.roster.failed_logins;
     if (stop.stop_requested() || dynamic_cast<const HungUp*>(&error) != nullptr) return;
-    report(Severity::warning, concat("dropped the client at ", socket.peer().to_string(), ": ",
-                                     loggable(explain(error), 4096)));
+    report(Severity::warning,
+           concat("dropped the client at ", socket.peer().to_string(), ": ", loggable(explain(error), 4096)));
     if (const auto* answer = dynamic_cast<const SqlError*>(&error)) send_last_words(*channel, *answer);
   }
 }

@@ -9,7 +9,8 @@ namespace binvault::replication {
 
 const Account& admit(Channel& channel, const Caller& caller, const ListenOptions& options, const TlsContext& tls) {
   const Challenge challenge{std::string(caching_sha2_plugin), random_nonce()};
-  constexpr std::uint32_t offered = capability::basic | capability::tls | capability::packed_proof | capability::with_database;
+  constexpr std::uint32_t offered =
+      capability::basic | capability::tls | capability::packed_proof | capability::with_database;
   channel.send(Greeting{std::string(server_version), caller.id, offered, challenge}.encode());
 
   Bytes packet = channel.receive();

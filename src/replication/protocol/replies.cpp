@@ -46,7 +46,9 @@ Payload column_packet(const Column& column) {
 
 }  // namespace
 
-Payload ok_packet(std::uint16_t status, std::size_t warnings) { return Payload().zeros(3).number(status, 2).number(warnings, 2); }
+Payload ok_packet(std::uint16_t status, std::size_t warnings) {
+  return Payload().zeros(3).number(status, 2).number(warnings, 2);
+}
 
 Payload end_packet(std::uint16_t status) { return Payload().byte(end_marker).zeros(2).number(status, 2); }
 

@@ -101,9 +101,9 @@ void Puller::pull(Link& link) {
     log_ = std::move(log);
   }
   request_dump(channel, options, self, find_start(source));
-  report(Severity::info, concat("pulling from ", options.endpoint.to_string(), " (", version, ", ",
-                                source.uuid.to_string(), "), ", channel.tls() ? channel.tls()->version() : "no TLS",
-                                source.semisync ? ", semisync" : ""));
+  report(Severity::info,
+         concat("pulling from ", options.endpoint.to_string(), " (", version, ", ", source.uuid.to_string(), "), ",
+                channel.tls() ? channel.tls()->version() : "no TLS", source.semisync ? ", semisync" : ""));
   receiver_->follow(channel, source);
 }
 
@@ -118,8 +118,8 @@ GtidSet Puller::find_start(const SourceFacts& source) {
                 "pull them from a server that still has them, or start over in an empty directory");
   }
   store_.begin_after(missing);
-  report(Severity::info,
-         concat("the log is empty, so it starts after the source's gtid_purged: ", loggable(missing.to_string(), 4096)));
+  report(Severity::info, concat("the log is empty, so it starts after the source's gtid_purged: ",
+                                loggable(missing.to_string(), 4096)));
   return missing;
 }
 

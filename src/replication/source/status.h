@@ -17,8 +17,8 @@ struct PullProgress {
   std::uint32_t source_id = 0;
   std::string source_uuid{};
   bool semisync = false;
-  Position position{};    ///< In the source's log.
-  std::int64_t lag = 0;   ///< The age of the newest event when it came, in seconds; 0 once the source is idle.
+  Position position{};     ///< In the source's log.
+  std::int64_t lag = 0;    ///< The age of the newest event when it came, in seconds; 0 once the source is idle.
   std::int64_t retry = 0;  ///< Seconds between attempts.
   unsigned error_number = 0;
   std::string error{};

@@ -31,7 +31,10 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
   const Value null{std::nullopt, Column::Type::number};
   const Value gtids{view.gtid_executed().to_string()};
   return {
-      {"Replica_IO_State", {streaming ? "Waiting for source to send event" : stopped ? "" : "Connecting to source"}},
+      {"Replica_IO_State",
+       {streaming ? "Waiting for source to send event"
+        : stopped ? ""
+                  : "Connecting to source"}},
       {"Source_Host", {source.endpoint.host}},
       {"Source_User", {source.account.user}},
       {"Source_Port", number(source.endpoint.port)},
@@ -41,7 +44,10 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
       {"Relay_Log_File", {relay_end.file}},
       {"Relay_Log_Pos", number(relay_end.offset)},
       {"Relay_Source_Log_File", {progress.position.file}},
-      {"Replica_IO_Running", {streaming ? "Yes" : stopped ? "No" : "Connecting"}},
+      {"Replica_IO_Running",
+       {streaming ? "Yes"
+        : stopped ? "No"
+                  : "Connecting"}},
       {"Replica_SQL_Running", yes_no(!stopped)},
       {"Replicate_Do_DB", none},
       {"Replicate_Ignore_DB", none},

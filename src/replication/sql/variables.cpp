@@ -99,7 +99,7 @@ constexpr auto status_variables = std::to_array<Variable>({
 
 /// The values are those of `subject`, and go to the client of `context`.
 Rows show_matching(std::span<const Variable> variables, std::string_view pattern, const Context& subject,
- const Context& context) {
+                   const Context& context) {
   ResultWriter result(context.channel, {{"Variable_name"}, {"Value"}}, context.status());
   for (const Variable& variable : variables) {
     if (!is_like(variable.name, pattern)) continue;
@@ -125,9 +125,12 @@ Value read_variable(const SystemVariable& variable, const Context& context) {
 }
 
 Rows run(const ShowVariables& show, Context& context) {
-  return show_matching(system_variables, show.pattern, show.scope == Scope::global ? global_context(context) : context, context);
+  return show_matching(system_variables, show.pattern, show.scope == Scope::global ? global_context(context) : context,
+                       context);
 }
 
-Rows run(const ShowStatus& show, Context& context) { return show_matching(status_variables, show.pattern, context, context); }
+Rows run(const ShowStatus& show, Context& context) {
+  return show_matching(status_variables, show.pattern, context, context);
+}
 
 }  // namespace binvault::replication
