@@ -87,6 +87,12 @@ def sha2_proof(password, nonce):
     return bytes(a ^ b for a, b in zip(once, mask))
 
 
+def native_proof(password, nonce):
+    once = hashlib.sha1(password).digest()
+    mask = hashlib.sha1(nonce + hashlib.sha1(once).digest()).digest()
+    return bytes(a ^ b for a, b in zip(once, mask))
+
+
 def fields(packet):
     """Length-encoded strings, with None for NULL."""
     while packet:
@@ -213,7 +219,8 @@ class Source:
     place with the `Dump`, and the source hangs up after it.
     """
 
-    def __init__(self, **variables):
+    def __init__(self, plugin=None, **variables):
+        self.plugin = plugin  # To switch to after the greeting.
         self.variables = {"gtid_mode": "ON", "server_id": "9", "server_uuid": SOURCE_UUID, "gtid_purged": ""} | variables
         self.transactions, self.scripts, self.dumps = {}, [], []
         self.listener = socket.create_server(("127.0.0.1", 0))
@@ -251,9 +258,13 @@ class Source:
         nonce = b"0123456789abcdefghij"
         flags = struct.pack("<HBHHB10x", 0x8201, 255, 2, 8, 21)
         link.send(b"\x0a8.0.40\0\1\0\0\0" + nonce[:8] + b"\0" + flags + nonce[8:] + b"\0caching_sha2_password\0")
-        if b"repl\0\x20" + sha2_proof(b"repl-password", nonce) not in link.receive():
+        proven = b"repl\0\x20" + sha2_proof(b"repl-password", nonce) in link.receive()
+        if self.plugin:
+            link.send(b"\xfe" + self.plugin + b"\0" + nonce[::-1] + b"\0")
+            proven = link.receive() == native_proof(b"repl-password", nonce[::-1])
+        if not proven:
             return link.send(b"\xff\x15\x04#28000Access denied")
-        link.send(b"\1\3", OK)
+        link.send(*([] if self.plugin else [b"\1\3"]), OK)
         semisync = False
         while (packet := link.receive())[0] != 0x1E:
             semisync |= b"SET @rpl_semi_sync_replica" in packet

@@ -5,9 +5,9 @@
 #include "replication/clients/listener.h"
 #include "replication/options.h"
 #include "replication/pause.h"
-#include "replication/retention.h"
 #include "replication/source/puller.h"
 #include "replication/text.h"
+#include "replication/upkeep.h"
 
 namespace binvault::replication {
 
@@ -38,14 +38,14 @@ class Server::State {
  private:
   void work(const std::stop_token& stop) {
     std::jthread serving;
-    std::jthread retaining;
+    std::jthread upkeep;
     if (listener_) {
       serving = std::jthread([this](const std::stop_token& done) {
         listener_->run(*store_, puller_ ? &puller_->status() : nullptr, done);
       });
     }
-    if (options_.keep_age || options_.keep_size) {
-      retaining = std::jthread([this](const std::stop_token& done) { keep_retention(*store_, options_, done); });
+    if (!options_.read_only) {
+      upkeep = std::jthread([this](const std::stop_token& done) { keep_up(*store_, options_, done); });
     }
     if (puller_) {
       puller_->run(listener_ ? Puller::AtGap::give_up : Puller::AtGap::fail, stop);

@@ -190,8 +190,8 @@ class FailingStorage(ServerCase):
         server.stop()
         self.assertEqual(self.stored_gtids(), gtids)
 
-    def survive_keyring(self, break_it, mend_it, under=()):
-        """A rotation fails and changes nothing, while pulling and serving go on. Returns the error."""
+    def survive_keyring(self, break_it, mend_it, under=(), alarm=""):
+        """A rotation fails and changes nothing, while pulling and serving go on."""
         source = self.source()
         server = self.serve(*self.pulling(source), *self.listening(), under=under)
         server.wait_for_gtids(source.add())
@@ -201,6 +201,7 @@ class FailingStorage(ServerCase):
         gtids = source.add()
         server.wait_for_gtids(gtids)
         self.assertEqual(gtid_numbers(server.client().dump()), [1, 2])
+        server.wait_for(alarm)
         mend_it()
         server.sql("ALTER INSTANCE ROTATE BINLOG MASTER KEY")
         server.stop()
@@ -223,7 +224,8 @@ class FailingStorage(ServerCase):
 
     def test_a_deleted_keyring(self):
         copy = self.dir / "copy.db"
-        self.survive_keyring(lambda: (shutil.copy(self.keys, copy), self.keys.unlink()), lambda: copy.rename(self.keys))
+        self.survive_keyring(lambda: (shutil.copy(self.keys, copy), self.keys.unlink()), lambda: copy.rename(self.keys),
+                             alarm="restore the keyring")
 
 
 class Leaks(ServerCase):

@@ -161,9 +161,16 @@ class Pulls(ServerCase):
             (self.pulling(self.source(gtid_mode=None)), "not MySQL 8.0"),
             ([*self.pulling(self.source()), "--server-id", 9], "same server id"),
             (self.pulling(self.source(), "REQUIRED"), "does not offer TLS"),
+            (self.pulling(self.source(plugin=b"mysql_clear_password")), "plugin mysql_clear_password"),
             (self.pulling(self.source(), password=wrong), "Access denied"),
         ]:
             self.assertIn(complaint, self.serve_to_exit(*options, status=1))
+
+    def test_an_account_with_the_native_password_plugin_logs_in(self):
+        source = self.source(plugin=b"mysql_native_password")
+        gtids = source.add()
+        self.serve_to_exit(*self.pulling(source), "--once")
+        self.assertEqual(self.stored_gtids(), gtids)
 
     def test_semisync_acknowledges_a_transaction_that_is_in_the_store(self):
         for log in ("binary", "relay"):

@@ -34,7 +34,7 @@ class Replication(ServerCase):
             wait_until(lambda: replica.gtid_executed() == gtids, f"the replica has {gtids}")
         except AssertionError as error:
             self.fail(f"{error}: {replica.sql('SHOW REPLICA STATUS')}")
-        self.assertEqual(replica.sql("CHECKSUM TABLE d.t"), source.sql("CHECKSUM TABLE d.t"))
+        self.assertEqual(replica.sql("CHECKSUM TABLE d.t, d.loaded"), source.sql("CHECKSUM TABLE d.t, d.loaded"))
 
     def load(self, source, *scripts):
         """Runs each script over and over on a thread of its own, until the returned function is called."""
@@ -61,6 +61,7 @@ class UnderLoad(Replication):
     def test_a_parallel_replica_ends_up_equal_through_kills_and_a_source_restart(self):
         source = self.source_with_table("--local-infile=ON", "--max-binlog-size=1M")
         replica = self.mysql("replica", "--replica-parallel-workers=4")
+        source.sql("CREATE TABLE d.loaded (n INT, text TEXT)")
         port = free_port()
         start = lambda: self.serve(*self.pulling(source), *self.listening(port), "--rotate-key-at-startup", "--cache-size", "32K")
         server = start()
@@ -72,7 +73,7 @@ class UnderLoad(Replication):
             lambda n: f"XA START 'x{n}'; {insert(n)} XA END 'x{n}'; XA PREPARE 'x{n}'; XA {'COMMIT' if n % 3 else 'ROLLBACK'} 'x{n}';",
             lambda n: "SET binlog_transaction_compression = ON;" + insert(n, f"REPEAT('{ROW_TEXT}', 100)"),
             lambda n: "SET gtid_next = 'AUTOMATIC:batch';" + insert(n),
-            lambda n: f"SET binlog_format = STATEMENT; LOAD DATA LOCAL INFILE '{rows}' INTO TABLE d.t (n, text);",
+            lambda n: f"SET binlog_format = STATEMENT; LOAD DATA LOCAL INFILE '{rows}' INTO TABLE d.loaded;",
         )
         moments = random.Random(1)
         for turn in range(8):
@@ -188,7 +189,7 @@ class Topologies(Replication):
 
 class Sources(Replication):
     def test_every_way_to_log_in_and_to_be_refused(self):
-        source = self.source_with_table("--plugin-load-add=mysql_native_password.so")
+        source = self.source_with_table()
         pull = lambda *options, status=0, **how: self.serve_to_exit(*self.pulling(source, **how), "--once", *options, status=status)
         forget = lambda: source.sql("FLUSH LOCAL PRIVILEGES")
         self.assertIn("--source-get-public-key", pull(ssl_mode="DISABLED", status=1))
@@ -200,9 +201,7 @@ class Sources(Replication):
         self.assertIn("TLSv1.3", pull("--source-ssl-ca", source.data / "ca.pem"))
 
         source.sql("""SET sql_log_bin = 0; CREATE USER idle IDENTIFIED BY 'repl-password';
-            CREATE USER old IDENTIFIED WITH mysql_native_password BY 'repl-password';
-            CREATE USER known IDENTIFIED BY 'repl-password' REQUIRE X509; GRANT REPLICATION SLAVE ON *.* TO old, known""")
-        pull(user="old", ssl_mode="DISABLED")
+            CREATE USER known IDENTIFIED BY 'repl-password' REQUIRE X509; GRANT REPLICATION SLAVE ON *.* TO known""")
         pull("--source-ssl-cert", source.data / "client-cert.pem", "--source-ssl-key", source.data / "client-key.pem", user="known")
         self.assertEqual(self.stored_gtids(), source.gtid_executed())
 

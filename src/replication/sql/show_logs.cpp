@@ -18,17 +18,18 @@ void list_events(const ShowEvents& show, Context& context) {
   while (to_show > 0) {
     const Event* outer = reader.next();
     if (outer == nullptr || reader.file() != file) break;
-    // The events inside a payload all have its positions.
+    std::uint64_t offset = reader.offset();
     const auto list = [&](const Event& event) {
       if (to_skip > 0) {
         --to_skip;
       } else if (to_show > 0) {
         --to_show;
-        result.add({file, concat(reader.offset()), std::string(type_name(event.type())), concat(event.server_id()),
+        result.add({file, concat(offset), std::string(type_name(event.type())), concat(event.server_id()),
                     concat(outer->next_position()), describe(event)});
       }
     };
     list(*outer);
+    offset += outer->bytes().size();  // As in MySQL, the events inside a payload all stand at its end.
     if (outer->type() == EventType::transaction_payload && to_show > 0) unpack_payload(*outer, list);
   }
   result.finish();

@@ -1,0 +1,66 @@
+#include "replication/upkeep.h"
+
+#include <algorithm>
+
+#include "binvault/diagnostics.h"
+#include "replication/pause.h"
+#include "replication/text.h"
+
+namespace binvault::replication {
+namespace {
+
+/// The server works from keys in memory, so nothing else would show their loss before the next start.
+void check_keyring(const Store& store) noexcept {
+  try {
+    const auto key_id = inspect(store.directory() / store.view().end().file).key_id;
+    if (!key_id) return;
+    Keyring& keyring = *store.options().keyring;
+    if (std::ranges::count(keyring.list(), *key_id, &KeyInfo::id) == 0) {
+      throw Error(ErrorCode::key_missing, concat(keyring.name(), " no longer has ", *key_id));
+    }
+  } catch (const std::exception& error) {
+    const auto* ours = dynamic_cast<const Error*>(&error);
+    if (ours != nullptr && ours->code() != ErrorCode::bad_keyring && ours->code() != ErrorCode::key_missing) {
+      return report(Severity::warning, concat("cannot check the keyring: ", error.what()));
+    }
+    report(Severity::error, concat(error.what(), "; restore the keyring: the logs cannot be read without it once ",
+                                   "this server stops"));
+  }
+}
+
+}  // namespace
+
+void apply_retention(Store& store, const ServerOptions& options) noexcept {
+  using std::chrono::seconds;
+  if (!options.keep_age && !options.keep_size) return;
+  try {
+    PurgeRule rule{.keep_size = options.keep_size};
+    if (options.keep_age) {
+      rule.before = std::chrono::floor<seconds>(std::chrono::system_clock::now()) - *options.keep_age;
+    }
+    const std::vector<std::string> removed = store.purge(rule);
+    if (!removed.empty()) report(Severity::info, concat("retention removed the files up to ", removed.back()));
+  } catch (const std::exception& error) {
+    report(Severity::error, concat("cannot remove old files: ", explain(error)));
+  }
+}
+
+void keep_up(Store& store, const ServerOptions& options, const std::stop_token& stop) noexcept {
+  constexpr unsigned ticks_a_minute = 60;
+  std::string newest;
+  unsigned tick = 0;
+  do {
+    std::string file;
+    try {
+      file = store.view().end().file;
+    } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the steps that follow report it.
+    }
+    if (tick++ % ticks_a_minute == 0 || file != newest) {
+      apply_retention(store, options);
+      check_keyring(store);
+    }
+    newest = file;
+  } while (pause_for(std::chrono::seconds(1), stop));
+}
+
+}  // namespace binvault::replication
