@@ -13,11 +13,18 @@
 #include <vector>
 
 #include "binvault/bytes.h"
+#include "binvault/error.h"
 #include "binvault/output_file.h"
 
 namespace binvault::io {
 
 using Path = std::filesystem::path;
+
+/// An `io` error that removing files can mend.
+class DiskFull : public Error {
+ public:
+  explicit DiskFull(const std::string& message) : Error(ErrorCode::io, message) {}
+};
 
 /// An offset in a file on disk. Offsets in a log's plain stream are plain numbers, so the two cannot be mixed up.
 enum class FileOffset : std::uint64_t {};

@@ -146,9 +146,10 @@ class PosixFile final : public File {
 
 void throw_errno(std::string_view verb, const Path& path) {
   const int number = errno;
+  const std::string message = cat("cannot ", verb, ' ', path, ": ", std::generic_category().message(number));
+  if (number == ENOSPC || number == EDQUOT) throw DiskFull(message);
   const ErrorCode other = number == EEXIST ? ErrorCode::exists : ErrorCode::io;
-  throw Error(number == ENOENT ? ErrorCode::not_found : other,
-              cat("cannot ", verb, ' ', path, ": ", std::generic_category().message(number)));
+  throw Error(number == ENOENT ? ErrorCode::not_found : other, message);
 }
 
 Descriptor open_descriptor(const Path& path, int flags) {

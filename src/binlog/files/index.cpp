@@ -47,8 +47,19 @@ void write_index(const io::Path& path, const Index& index) {
 }
 
 void replace_index(const io::Path& path, const Index& index, const Index& dropped) {
-  if (!dropped.empty()) write_index(removal_list_of(path), dropped);
-  write_index(path, index);
+  try {
+    if (!dropped.empty()) write_index(removal_list_of(path), dropped);
+    write_index(path, index);
+  } catch (const io::DiskFull&) {
+    if (dropped.empty()) throw;
+    // A purge must work on a full disk, so there the files go first. A crash in between leaves an index whose
+    // oldest files are absent, which readers take for purged.
+    const io::Path directory = io::parent_of(path);
+    for (const IndexEntry& entry : dropped) {
+      if (io::exists(directory / entry.name)) io::fs().remove(directory / entry.name);
+    }
+    write_index(path, index);
+  }
 }
 
 void write_index_and_remove(const io::Path& path, const Index& index, const Index& dropped) {
