@@ -12,5 +12,7 @@ function(binvault_target target)
     -fstack-protector-strong -fno-semantic-interposition
     # GCC 12 reports overlaps that cannot happen inside std::string's operator+.
     $<$<CXX_COMPILER_ID:GNU>:-Wno-restrict>
+    # GCC 13 and 14 suspect every function that takes a temporary and returns a reference.
+    $<$<CXX_COMPILER_ID:GNU>:-Wno-dangling-reference>
     $<$<BOOL:${BINVAULT_WERROR}>:-Werror>)
 endfunction()
