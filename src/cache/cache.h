@@ -1,5 +1,7 @@
 #pragma once
 
+#include <algorithm>
+
 #include "base/buffer.h"
 #include "binvault/session.h"
 #include "binvault/spill_file.h"

@@ -1,5 +1,7 @@
 #include "crypto/sealing.h"
 
+#include <algorithm>
+
 #include <openssl/err.h>
 
 #include "base/cat.h"

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "io/files.h"
 #include "support/fixtures.h"
 #include "support/simulated_disk.h"

@@ -1,3 +1,4 @@
+#include <algorithm>
 #include <set>
 
 #include "binlog/gtid/gtid_event.h"

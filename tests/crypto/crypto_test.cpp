@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "base/text.h"
 #include "crypto/aes_ctr.h"
 #include "crypto/sealing.h"

@@ -1,6 +1,8 @@
 // A keyring backup less its digest, which is added here. Entries are packed alike with and without a seal, so an
 // unsealed input reaches all that lies behind the cipher.
 
+#include <algorithm>
+
 #include "crypto/primitives.h"
 #include "harness.h"
 #include "keyring/formats/backup.h"

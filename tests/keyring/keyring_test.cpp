@@ -1,5 +1,7 @@
 #include <sqlite3.h>
 
+#include <algorithm>
+
 #include "keyring/formats/backup.h"
 #include "keyring/formats/mysql_json.h"
 #include "keyring/key_id.h"

@@ -1,5 +1,7 @@
 #include "binlog/engine/engine.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binlog/files/identity.h"
 #include "binlog/keys/rotation.h"

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "binlog/engine/session_state.h"
 
 namespace binvault {

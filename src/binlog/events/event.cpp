@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binlog/events/layout.h"
 #include "binvault/error.h"

@@ -1,5 +1,7 @@
 #include "binlog/files/header.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "base/wire.h"
 #include "binvault/error.h"

@@ -1,5 +1,7 @@
 #include "binlog/files/log_file.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binlog/events/layout.h"
 #include "io/files.h"

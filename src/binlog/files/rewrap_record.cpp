@@ -1,5 +1,7 @@
 #include "binlog/files/rewrap_record.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "base/wire.h"
 #include "binlog/files/names.h"

@@ -1,5 +1,6 @@
 // Which files need which keys.
 
+#include <algorithm>
 #include <map>
 #include <set>
 

@@ -1,5 +1,6 @@
 #include "binlog/read/directory_catalog.h"
 
+#include <algorithm>
 #include <ranges>
 
 #include "binlog/files/names.h"

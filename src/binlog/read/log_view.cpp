@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binlog/read/directory_catalog.h"
 #include "binlog/read/reader_state.h"

@@ -1,5 +1,7 @@
 #include "binlog/read/start.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/read/continuity.h"

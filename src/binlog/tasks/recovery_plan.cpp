@@ -1,5 +1,7 @@
 #include "binlog/tasks/recovery_plan.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binlog/events/control.h"
 #include "binlog/scan/aftermath.h"

@@ -1,5 +1,7 @@
 #include "binlog/tasks/verifier.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/files/names.h"

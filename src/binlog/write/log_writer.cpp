@@ -1,5 +1,7 @@
 #include "binlog/write/log_writer.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "base/clock.h"
 #include "binlog/events/control.h"

@@ -1,5 +1,7 @@
 #include "keyring/formats/backup.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binvault/error.h"
 #include "crypto/sealing.h"

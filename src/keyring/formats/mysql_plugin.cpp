@@ -1,5 +1,7 @@
 #include "keyring/formats/mysql_plugin.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "base/text.h"
 #include "base/wire.h"

@@ -1,5 +1,7 @@
 #include "replication/clients/dump.h"
 
+#include <algorithm>
+
 #include "binvault/diagnostics.h"
 #include "replication/protocol/stream_events.h"
 #include "replication/text.h"

@@ -1,3 +1,5 @@
+#include <algorithm>
+
 #include "binvault/diagnostics.h"
 #include "replication/persisted.h"
 #include "replication/sql/execute.h"
