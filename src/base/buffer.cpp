@@ -15,7 +15,7 @@ void Buffer::reserve(std::size_t capacity) {
   larger.data_ = std::make_unique_for_overwrite<std::uint8_t[]>(capacity);  // NOLINT(modernize-avoid-c-arrays)
   larger.capacity_ = capacity;
   larger.size_ = larger.used_ = size_;
-  std::ranges::copy(bytes(), larger.data());
+  copy_bytes(bytes(), larger.data());
   swap(larger);
 }
 

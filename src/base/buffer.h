@@ -12,6 +12,9 @@ namespace binvault {
 /// Zeroes memory in a way that the compiler may not drop.
 void wipe(MutableBytes bytes) noexcept;
 
+/// For bulk data, which GCC's `std::ranges::copy` would move one byte at a time.
+inline void copy_bytes(Bytes from, std::uint8_t* to) noexcept { std::copy_n(from.data(), from.size(), to); }
+
 /// Growable bytes for row data and keys: not zeroed when it grows, and wiped when its memory is given up.
 class Buffer {
  public:
@@ -41,7 +44,7 @@ class Buffer {
     resize(size_ + count);
     return bytes().last(count);
   }
-  void append(Bytes more) { std::ranges::copy(more, extend(more.size()).data()); }
+  void append(Bytes more) { copy_bytes(more, extend(more.size()).data()); }
   void append(std::string_view text) { append(to_bytes(text)); }
   /// Drops the first `count` bytes.
   void consume(std::size_t count) noexcept;

@@ -43,7 +43,7 @@ class Cache {
 
    private:
     std::size_t copy(MutableBytes out) {
-      std::ranges::copy(window_.first(out.size()), out.data());
+      copy_bytes(window_.first(out.size()), out.data());
       window_ = window_.subspan(out.size());
       return out.size();
     }

@@ -17,7 +17,7 @@ void binlog::append_event(Buffer& out, std::uint64_t offset, EventHeader header,
   const MutableBytes event = out.extend(content_size + (with_checksum ? Event::checksum_size : 0));
   header.next_position = static_cast<std::uint32_t>(offset + event.size());
   store_header(event.data(), header, event.size());
-  std::ranges::copy(body, event.data() + Event::header_size);
+  copy_bytes(body, event.data() + Event::header_size);
   if (with_checksum) store(&event[content_size], checksum_for(event.first(content_size)));
 }
 
@@ -38,7 +38,7 @@ OwnedEvent::OwnedEvent(const EventHeader& header, Bytes body, bool with_checksum
   }
   bytes_.resize(content_size + (with_checksum ? Event::checksum_size : 0));
   binlog::store_header(bytes_.data(), header, bytes_.size());
-  std::ranges::copy(body, bytes_.data() + Event::header_size);
+  copy_bytes(body, bytes_.data() + Event::header_size);
   if (with_checksum) store(&bytes_[content_size], binlog::checksum_for(Bytes(bytes_).first(content_size)));
 }
 

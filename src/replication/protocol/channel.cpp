@@ -94,14 +94,14 @@ void Channel::send_pieces(Bytes head, Bytes tail) {
 
 void Channel::queue(Bytes bytes) {
   const std::size_t fitting = std::min(bytes.size(), out_.size() - queued_);
-  std::ranges::copy(bytes.first(fitting), out_.fill().data() + queued_);
+  std::copy_n(bytes.data(), fitting, out_.fill().data() + queued_);
   queued_ += fitting;
   bytes = bytes.subspan(fitting);
   if (bytes.empty()) return;
 
   flush();
   if (bytes.size() >= out_.size()) return write(bytes);
-  std::ranges::copy(bytes, out_.fill().data());
+  std::copy_n(bytes.data(), bytes.size(), out_.fill().data());
   queued_ = bytes.size();
 }
 
