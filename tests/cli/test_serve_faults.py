@@ -54,7 +54,11 @@ class BadSources(ServerCase):
         self.survive(stall, "sent nothing for 1 s", "--source-timeout", 1)
 
     def test_one_that_sends_a_damaged_event(self):
-        self.survive(lambda dump: dump.send(wire.transaction(2)[-1][:-1] + b"?"), "wrong checksum")
+        self.survive(lambda dump: dump.send(wire.transaction(2)[-1][:-1] + b"?"), "checksum is wrong")
+
+    def test_one_whose_damaged_event_looks_like_one_to_drop(self):
+        row = wire.transaction(2)[2]
+        self.survive(lambda dump: dump.send(row[:4] + bytes([wire.STOP]) + row[5:], wire.transaction(2)[3]), "checksum is wrong")
 
     def test_one_that_sends_half_an_event(self):
         self.survive(lambda dump: dump.send(wire.transaction(2)[-1][:25]), "does not match its header")

@@ -17,6 +17,12 @@ constexpr std::size_t longest_file_name = 512;
   throw Error(ErrorCode::damaged, concat("it sent ", what, " after ", loggable(after.file), ':', after.offset));
 }
 
+/// The log checks the events of transactions as it takes them, so only the others come here.
+const Event& checked(const Event& event, const Position& after) {
+  if (!event.checksum_matches()) reject_stream("an event whose checksum is wrong", after);
+  return event;
+}
+
 }  // namespace
 
 Receiver::Receiver(Log& log, LogKind kind, PullStatus& status) : log_(log), kind_(kind), status_(status) {
@@ -60,7 +66,6 @@ void Receiver::take_packet(Bytes packet, Stream& stream) {
     stream.checksums = FormatDescription::decode(packet).checksums;
   }
   const Event event(packet, stream.checksums);
-  if (!event.checksum_matches()) reject_stream("an event with a wrong checksum", stream.position);
   take_event(event, stream);
   // Half a transaction is on no disk, whatever the source asks.
   if (wants_ack && !stream.tracker.in_transaction()) stream.unacknowledged = stream.position;
@@ -69,16 +74,16 @@ void Receiver::take_packet(Bytes packet, Stream& stream) {
 void Receiver::take_event(const Event& event, Stream& stream) {
   const EventType type = event.type();
   stream.idle = type == EventType::heartbeat || type == EventType::heartbeat_v2;
-  if (type == EventType::rotate) return take_rotate(event, stream);
-  if (stream.idle) {
-    stream.position.offset = std::max(stream.position.offset, heartbeat_offset(event));
-    return;
-  }
-
-  if (type == EventType::format_description) {
-    take_format(event, stream);
-  } else if (type != EventType::previous_gtids && type != EventType::stop) {
-    take_content(event, stream);
+  switch (type) {
+    case EventType::rotate: return take_rotate(checked(event, stream.position), stream);
+    case EventType::heartbeat:
+    case EventType::heartbeat_v2:
+      stream.position.offset = std::max(stream.position.offset, heartbeat_offset(checked(event, stream.position)));
+      return;
+    case EventType::format_description: take_format(checked(event, stream.position), stream); break;
+    case EventType::previous_gtids:
+    case EventType::stop: checked(event, stream.position); break;
+    default: take_content(event, stream);
   }
   // Positions in events wrap at 4 GiB, and only ever go forward.
   if (event.next_position() != 0) {
@@ -111,7 +116,7 @@ void Receiver::take_content(const Event& event, Stream& stream) {
   if (!stream.described) reject_stream("an event before any format description", stream.position);
   const Boundary boundary = stream.tracker.step(event);
   if (boundary == Boundary::outside) {
-    if ((event.flags() & ignorable_flag) != 0) return;
+    if ((checked(event, stream.position).flags() & ignorable_flag) != 0) return;
     reject_stream(concat("a ", type_name(event.type()), " event outside any transaction"), stream.position);
   }
   if (!stream.tracker.gtid()) reject_stream("a transaction without a GTID", stream.position);
