@@ -1,0 +1,211 @@
+"""Measures binvault beside its peers, and prints the tables of docs/performance.md.
+
+    run.py [--rounds N] [--quick] [PART...]     parts: logs commits rotation (the default), scale
+
+It works under TMPDIR, which should be on the disk in question, and needs 4 GB there; scale needs 11 GB.
+"""
+
+import argparse
+import json
+import re
+import tempfile
+import time
+from pathlib import Path
+
+from machine import (BIN, MYSQL_BIN, SCRIPTS, MySql, Trial, emptied, medians, mysql, output, peak_megabytes, seconds,
+                     serving, wait_until)
+
+TOOL = BIN / "binvault"
+
+
+def row(*cells: str) -> None:
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def heading(*cells: str) -> None:
+    print()
+    row(*cells)
+    row(*["---"] * len(cells))
+
+
+def compare(work: str, ours: float, peer: str, theirs: float, goal: str, limit: float | None, count: int = 0) -> None:
+    """Takes times in seconds. With a count, shows them as rates."""
+    shown = [f"{count / value:,.0f}/s" if count else f"{value:.3f} s" for value in (ours, theirs)]
+    row(work, shown[0], peer, shown[1], f"{theirs / ours:.2f}×", goal, f"{limit / ours:.0%}" if limit else "")
+
+
+class Bench:
+    def __init__(self, directory: Path, rounds: int, share: int) -> None:
+        self.directory, self.rounds, self.share = directory, rounds, share
+        self.scratch = directory / "scratch"
+        self.password = directory / "password"
+        self.password.touch(0o600)
+        self.password.write_text("repl-password")
+        self.keyring = directory / "keys.db"
+        output(TOOL, "keyring", "create", "--no-passphrase", "--keyring", self.keyring)
+
+    def library(self, measurement: str, count: int, path: Path | None = None) -> Trial:
+        return lambda: float(output(BIN / "binvault_bench", measurement, path or emptied(self.scratch), count))
+
+    def logs(self) -> None:
+        for shape, count in ("small", 400_000 // self.share), ("bulk", 50 // self.share):
+            with mysql(self.directory / "source") as source:
+                source.sql("RESET BINARY LOGS AND GTIDS")
+                output(SCRIPTS / "mysql-load", source.directory, shape, count)
+                # The first login fills MySQL's cache, which dump-drain needs.
+                output(MYSQL_BIN / "mysql", "--no-defaults", "-h127.0.0.1", f"-P{source.port}", "-urepl",
+                       "-prepl-password", "-eDO 1")
+                self.read(shape, source)
+                self.pull(shape, source)
+                self.serve(shape, source)
+
+    def read(self, shape: str, source: MySql) -> None:
+        log, keys = source.directory / "data/binlog.000001", source.directory / "keyring.json"
+        plain = emptied(self.scratch) / "plain"
+        output(TOOL, "decrypt", log, "--keyring", keys, "-o", plain)
+        verify, mysqlbinlog, decrypt, reference, limit = medians(
+            self.rounds,
+            lambda: seconds(TOOL, "verify", log, "--keyring", keys),
+            lambda: seconds(MYSQL_BIN / "mysqlbinlog", "--verify-binlog-checksum", "--offset=100000000", plain),
+            lambda: seconds(TOOL, "decrypt", log, "--keyring", keys),
+            lambda: seconds(SCRIPTS / "reference-decrypt", keys, log),
+            self.library("read-limit", 0, log))
+        goal = "5×" if shape == "small" else "2.5×"
+        compare(f"`verify`, {shape}", verify, "`mysqlbinlog`, on the plain file", mysqlbinlog, goal, limit)
+        compare(f"`decrypt`, {shape}", decrypt, "`reference-decrypt`", reference, "5×", limit)
+
+    def pulling(self, source: MySql) -> list[object]:
+        return [self.scratch, "--keyring", self.keyring, "--source", f"127.0.0.1:{source.port}", "--source-user", "repl",
+                "--source-password-file", self.password, "--source-ssl-mode", "DISABLED", "--source-get-public-key"]
+
+    def stored(self) -> str:
+        return str(json.loads(output(TOOL, "verify", self.scratch, "--keyring", self.keyring, "--json"))["gtid_executed"])
+
+    def pull(self, shape: str, source: MySql) -> None:
+        executed = source.sql("SELECT @@gtid_executed")
+
+        def ours(encryption: str) -> float:
+            emptied(self.scratch)
+            taken = seconds(TOOL, "serve", *self.pulling(source), "--once", "--encryption", encryption)
+            if self.stored() != executed:
+                raise SystemExit("the pull is incomplete")
+            return taken
+
+        def receiver(replica: MySql) -> float:
+            replica.sql("RESET REPLICA")
+            emptied(self.scratch)
+            received = "SELECT received_transaction_set FROM performance_schema.replication_connection_status"
+            start = time.perf_counter()
+            replica.sql("START REPLICA IO_THREAD")
+            wait_until(lambda: replica.sql(received) == executed, "the replica has everything")
+            taken = time.perf_counter() - start
+            replica.sql("STOP REPLICA")
+            return taken
+
+        with mysql(self.directory / "replica") as replica:
+            replica.sql(f"""CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1', SOURCE_PORT = {source.port},
+                SOURCE_USER = 'repl', SOURCE_PASSWORD = 'repl-password', SOURCE_AUTO_POSITION = 1, SOURCE_SSL = 0,
+                GET_SOURCE_PUBLIC_KEY = 1""")
+            size = (source.directory / "data/binlog.000001").stat().st_size
+            theirs, limit = medians(min(3, self.rounds), lambda: receiver(replica), self.library("write-limit", size))
+        on, off = medians(self.rounds, lambda: ours("on"), lambda: ours("off"))
+        small = shape == "small"
+        compare(f"`serve --once`, {shape}", on, "MySQL's receiver", theirs, "8×" if small else "2×", limit)
+        compare(f"The same, {shape}", on, "encryption off", off, "0.95×" if small else "0.8×", None)
+
+    def serve(self, shape: str, source: MySql) -> None:
+        def drain(port: int) -> float:
+            return float(output(SCRIPTS / "dump-drain", port).split()[1])
+
+        executed = source.sql("SELECT @@gtid_executed")
+        emptied(self.scratch)
+        with serving(*self.pulling(source), "--user", "repl", "--password-file", self.password) as (pid, port):
+            wait_until(lambda: drain(port) >= 0 and self.stored() == executed, "binvault has everything")
+            log = source.directory / "data/binlog.000001"
+            ours, theirs, limit = medians(self.rounds, lambda: drain(port), lambda: drain(source.port),
+                                          self.library("read-limit", 0, log))
+            memory, mysqld = peak_megabytes(pid), peak_megabytes(source.pid)
+        compare(f"Serving a replica, {shape}", ours, "MySQL's sender", theirs, "3×" if shape == "small" else "2×", limit)
+        row(f"Peak memory, pulling and serving, {shape}", f"{memory:.0f} MB", "mysqld", f"{mysqld:.0f} MB",
+            f"{mysqld / memory:.0f}×", "under 40 MB", "")
+
+    def commits(self) -> None:
+        count = 10_000 // self.share
+        ours, bare = medians(self.rounds, self.library("durable", count), self.library("bare-appends", count))
+        compare("Durable commits, 1 thread", ours, "append and `fdatasync`", bare, "0.9×", bare, count)
+        single = bare / count
+
+        def rocksdb() -> float:
+            report = output("db_bench", "--benchmarks=fillrandom", "--sync=1", "--threads=32", f"--num={count // 32}",
+                            "--key_size=16", "--value_size=484", "--compression_type=none", f"--db={emptied(self.scratch)}")
+            return count / float(re.findall(r"(\d+) ops/sec", report)[-1])
+
+        count = 128_000 // self.share
+        ours, theirs, plain = medians(self.rounds, self.library("durable-32", count), rocksdb,
+                                      self.library("durable-32-plain", count))
+        compare("Durable commits, 32 threads", ours, "RocksDB", theirs, "2×", single * count / 32, count)
+        compare("The same", ours, "encryption off", plain, "0.95×", None, count)
+
+        count = 2_000_000 // self.share
+        ours, limit, plain = medians(self.rounds, self.library("queued", count), self.library("write-limit", count * 500),
+                                     self.library("queued-plain", count))
+        compare("Queued commits, no sync", ours, "the limit", limit, "1,500,000/s", limit, count)
+        compare("The same", ours, "encryption off", plain, "0.95×", None, count)
+
+        count = 50 // self.share
+        ours, plain, limit = medians(self.rounds, self.library("bulk", count), self.library("bulk-plain", count),
+                                     self.library("write-limit", count * 10_000_000))
+        compare("Durable 10 MB commits, spilled", ours, "encryption off", plain, "0.8×", limit)
+
+    def rotation(self) -> None:
+        files = 1000 // self.share
+        with mysql(self.directory / "source") as server:
+            for _ in range(files - 2):
+                server.sql("FLUSH BINARY LOGS")
+
+            def alter_instance() -> float:
+                emptied(self.scratch)
+                start = time.perf_counter()
+                server.sql("ALTER INSTANCE ROTATE BINLOG MASTER KEY")
+                return time.perf_counter() - start
+
+            ours, theirs = medians(self.rounds, self.library("rotate-key", files), alter_instance)
+        compare(f"Master key rotation, {files:,} files", ours, "MySQL", theirs, "1×", None)
+
+    def scale(self) -> None:
+        heading("Work", "A tenth of it", "All of it", "Time", "Memory")
+        for measurement, count, what in (("files", 10_000, "files"), ("keys", 10_000, "keys"),
+                                         ("sessions", 1000, "sessions with spilled caches"),
+                                         ("transaction", 5000, "MB in one transaction and one file")):
+            figures = []
+            for size in count // self.share // 10, count // self.share:
+                peak = self.directory / "peak"
+                taken = output("/usr/bin/time", "-o", peak, "-f", "%M", BIN / "binvault_bench", measurement,
+                               emptied(self.scratch), size)
+                figures.append((float(taken), int(peak.read_text()) * 1024 / 1e6))
+            tenth, whole = figures
+            row(f"{count // self.share:,} {what}", *(f"{taken:.2f} s, {memory:.0f} MB" for taken, memory in figures),
+                f"{whole[0] / tenth[0]:.1f}×", f"{whole[1] / tenth[1]:.1f}×")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
+    parser.add_argument("--rounds", type=int, default=5, help="each figure is the median of this many")
+    parser.add_argument("--quick", action="store_true", help="a tenth of the work")
+    parser.add_argument("parts", nargs="*", default=["logs", "commits", "rotation"])
+    options = parser.parse_args()
+    compared = [part for part in options.parts if part != "scale"]
+    if unknown := set(compared) - {"logs", "commits", "rotation"}:
+        parser.error(f"there is no part {unknown.pop()}")
+    with tempfile.TemporaryDirectory(prefix="binvault-bench-") as directory:
+        bench = Bench(Path(directory), options.rounds, 10 if options.quick else 1)
+        if compared:
+            heading("Work", "binvault", "Peer", "Peer's figure", "Ratio", "Goal", "Share of limit")
+        for part in compared:
+            getattr(bench, part)()
+        if "scale" in options.parts:
+            bench.scale()
+
+
+if __name__ == "__main__":
+    main()
