@@ -23,13 +23,18 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
   const FormatDescription format = event != nullptr ? FormatDescription::decode(event->bytes()) : FormatDescription{};
   scan.after_restart = format.created != 0;
   if (!scan.relay) tracker = {};
+  const bool needs_previous = is_mysql_since(format, 5, 7);
 
   bool open_here = false;  // This file has events of the open transaction.
   for (; event != nullptr; event = scanner.next(), ++scan.events) {
     Boundary boundary{};
     try {
       boundary = tracker.step(*event);
-      if (is_control_event(event->type())) note_control_event(scan, *event);
+      if (is_control_event(event->type())) {
+        note_control_event(scan, *event);
+      } else {
+        scan.has_content = true;
+      }
     } catch (const Error& error) {
       scan.fault = Fault{scanner.offset() - event->bytes().size(), error.what()};
       return scan;
@@ -42,16 +47,16 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
       widen_span(scan.first_time, scan.last_time, event->timestamp());
     }
     if (boundary == Boundary::ends || boundary == Boundary::whole) {
-      ++scan.transactions;
       if (tracker.gtid()) scan.gtids.add(*tracker.gtid());
       scan.anonymous |= !tracker.gtid();
     }
     scan.sound_end = scanner.offset();
-    if (!open_here) scan.whole_end = scan.sound_end;
+    if (open_here) continue;
+    scan.whole_end = scan.sound_end;
+    scan.lacks_head = needs_previous && scan.events == 0;
   }
   scan.fault = scanner.fault();
-  if (!scan.fault && scan.events == 1 && is_mysql_since(format, 5, 7))
-    scan.fault = Fault{scan.sound_end, "it ends before its previous GTIDs", true};
+  if (!scan.fault && scan.lacks_head) scan.fault = Fault{scan.sound_end, "it ends before its previous GTIDs", true};
   return scan;
 }
 

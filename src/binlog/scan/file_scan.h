@@ -20,7 +20,8 @@ struct FileScan {
   std::optional<GtidSet> previous{};
 
   std::uint64_t events = 0;
-  std::uint64_t transactions = 0;
+  bool lacks_head = true;    ///< Nothing whole follows the format description, though previous GTIDs should.
+  bool has_content = false;  ///< Not all events are the file's own.
   GtidSet gtids{};
   bool anonymous = false;  ///< Some transaction has no GTID.
   std::uint32_t first_time = 0;

@@ -3,7 +3,6 @@
 #include <algorithm>
 
 #include "base/cat.h"
-#include "binlog/events/control.h"
 #include "binlog/scan/aftermath.h"
 #include "binlog/scan/file_scan.h"
 #include "binlog/scan/head.h"
@@ -78,12 +77,10 @@ class Planner {
 
   bool is_half_made(const io::Path& path, bool indexed) const {
     Scanner scanner(LogFile::open(path, keyring_));
-    const Event* event = scanner.next();
-    const bool needs_previous = event == nullptr || is_mysql_since(FormatDescription::decode(event->bytes()), 5, 7);
-    if (indexed && (!needs_previous || (event != nullptr && scanner.next() != nullptr))) return false;
-    while (event != nullptr && is_control_event(event->type())) event = scanner.next();
-    if (event != nullptr) return false;
-    if (const std::optional<Fault> fault = scanner.fault()) check_loss(scanner, *fault, true, "remove the file");
+    TransactionTracker tracker;
+    const FileScan scan = FileScan::run(scanner, tracker);
+    if (!scan.lacks_head && (indexed || scan.has_content)) return false;
+    if (scan.fault) check_loss(scanner, *scan.fault, true, "remove the file");
     return true;
   }
 
@@ -120,7 +117,7 @@ class Planner {
     RecoveryPlan::Repair repair{.file = entries_[place].name, .clear_flag = scan.in_use};
     const bool last = place + 1 == entries_.size();
     const bool open_ended = scan.whole_end != scan.sound_end && (!scan.relay || (last && !scan.closed));
-    if (scan.fault && (!may_change || scan.events == 0)) throw scan.fault->to_error(repair.file);
+    if (scan.fault && (!may_change || scan.lacks_head)) throw scan.fault->to_error(repair.file);
     if (scan.fault || open_ended) {
       const Fault fault = scan.fault.value_or(Fault{scan.sound_end, "it ends inside a transaction", true});
       repair.loss = check_loss(scanner, fault, scan.unfinished(), cat("cut it at position ", scan.whole_end));
