@@ -144,16 +144,19 @@ std::unique_lock<std::mutex> SimulatedDisk::call(const io::Path& path, Space spa
   const std::uint64_t number = calls_++;
   if (!failing_call_ || number < *failing_call_) return lock;
   const bool first = number == *failing_call_;
-  if ((fault_ == Fault::io_error && !first) || (fault_ == Fault::no_space && space == Space::not_needed)) return lock;
+  if ((fault_ == Fault::io_error && !first) ||
+      (fault_ == Fault::no_space && (space == Space::not_needed || space_freed_)))
+    return lock;
   if (first && partly) partly();
-  throw Error(ErrorCode::io, "cannot use " + path.native() +
-                                 (fault_ == Fault::no_space ? ": No space left on device" : ": Input/output error"));
+  if (fault_ == Fault::no_space) throw io::DiskFull("cannot use " + path.native() + ": No space left on device");
+  throw Error(ErrorCode::io, "cannot use " + path.native() + ": Input/output error");
 }
 
 void SimulatedDisk::fail_at(std::uint64_t call, Fault fault) {
   const std::lock_guard lock(mutex_);
   failing_call_ = calls_ + call;
   fault_ = fault;
+  space_freed_ = false;
 }
 
 bool SimulatedDisk::heal() {
@@ -250,6 +253,7 @@ std::vector<std::string> SimulatedDisk::list(const io::Path& directory) {
 
 void SimulatedDisk::remove(const io::Path& path) {
   const auto lock = call(path, Space::not_needed);
+  space_freed_ |= failing_call_ && *failing_call_ < calls_ && find(path) != nullptr;
   rename(path, nullptr);
 }
 

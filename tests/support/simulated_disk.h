@@ -17,7 +17,7 @@ class SimulatedDisk final : public io::FileSystem {
 
   enum class Fault {
     halt,      ///< This call and all later ones fail, as they do for a process or a machine that has died.
-    no_space,  ///< From this call on, all that needs space fails.
+    no_space,  ///< From this call on, all that needs space fails, until a file is removed.
     io_error,  ///< This call alone fails. A sync that fails leaves pages in the cache that the disk never gets.
   };
   /// What a power cut does to data and directory entries that were not synced.
@@ -84,6 +84,7 @@ class SimulatedDisk final : public io::FileSystem {
   std::uint64_t calls_ = 0;
   std::optional<std::uint64_t> failing_call_;
   Fault fault_ = Fault::halt;
+  bool space_freed_ = false;
 };
 
 /// Makes SQLite's default file system use the library's seam, or its own again.
