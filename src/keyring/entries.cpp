@@ -26,7 +26,7 @@ void add_entry(Entries& entries, EntryName name, Entry entry) {
   entries.emplace(std::move(name), std::move(entry));
 }
 
-MergeResult merge_entries(Entries& into, Entries from) {
+MergeResult merge_entries(Entries& into, Entries&& from) {
   MergeResult result;
   for (auto& [name, entry] : from) {
     const auto known = into.find(name);

@@ -33,7 +33,7 @@ using Entries = std::map<EntryName, Entry>;
 void add_entry(Entries& entries, EntryName name, Entry entry);
 
 /// Adds `from` to `into`. Of two rotation counters the higher wins; any other difference throws `key_conflict`.
-MergeResult merge_entries(Entries& into, Entries from);
+MergeResult merge_entries(Entries& into, Entries&& from);
 
 /// Whether `entries` has every key and secret of `other`.
 [[nodiscard]] bool holds_all(const Entries& entries, const Entries& other);

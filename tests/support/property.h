@@ -12,7 +12,8 @@ namespace binvault::test {
 template <class Property>
 void check_property(Property property) {
   ::setenv("RC_PARAMS", "seed=1 max_success=200", 0);
-  CHECK(rc::check(std::move(property)));
+  const bool holds = rc::check(std::move(property));
+  CHECK(holds);
 }
 
 }  // namespace binvault::test

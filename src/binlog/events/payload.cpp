@@ -26,13 +26,13 @@ std::size_t visit_whole_events(Bytes bytes, const std::function<void(const Event
 }  // namespace
 
 binlog::Payload binlog::Payload::decode(const Event& event) {
-  enum Field : std::uint8_t { end, size, compression, unpacked_size };
+  enum Field : std::uint8_t { end, size, compression, full_size };
   constexpr std::uint64_t no_compression = 255;
   Payload payload;
   WireReader in(event.body(), payload_name);
   for (std::uint64_t field = 0; (field = in.packed()) != end;) {
     WireReader value(in.take(in.packed()), payload_name);
-    if (field == unpacked_size) payload.unpacked_size = value.packed();
+    if (field == full_size) payload.unpacked_size = value.packed();
     if (field != compression) continue;
     const std::uint64_t method = value.packed();
     if (method != 0 && method != no_compression) in.fail("its compression method is unknown");

@@ -67,19 +67,20 @@ void count_commits(Scanner& scanner, Aftermath& aftermath) {
 
 }  // namespace
 
-Aftermath Aftermath::survey(Scanner& scanner, const Fault fault) {
+Aftermath Aftermath::survey(Scanner& scanner, const Fault& fault) {
   Aftermath aftermath;
   if (fault.surely_cut) return aftermath;
+  const std::uint64_t start = fault.offset;  // `fault` may be the scanner's own, which a seek resets.
   AnchorSearch search(scanner);
   bool first = true;
-  for (auto anchor = search.from(fault.offset + 1); anchor; anchor = search.from(scanner.offset() + 1)) {
+  for (auto anchor = search.from(start + 1); anchor; anchor = search.from(scanner.offset() + 1)) {
     scanner.seek(*anchor);
     count_commits(scanner, aftermath);
     if (scanner.offset() > *anchor && std::exchange(first, false)) {
-      aftermath.hole = scanner.file().has_hole(fault.offset, *anchor);
+      aftermath.hole = scanner.file().has_hole(start, *anchor);
     }
   }
-  scanner.seek(fault.offset);
+  scanner.seek(start);
   return aftermath;
 }
 

@@ -12,7 +12,7 @@ struct Aftermath {
   bool hole = false;
 
   /// Leaves the scanner at the fault.
-  [[nodiscard]] static Aftermath survey(Scanner& scanner, Fault fault);
+  [[nodiscard]] static Aftermath survey(Scanner& scanner, const Fault& fault);
   [[nodiscard]] bool torn() const noexcept { return commits == 0 || hole; }
 };
 

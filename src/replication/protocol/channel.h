@@ -54,7 +54,8 @@ class Channel {
   }
   /// Queues an event behind the zero byte that tells it from an error.
   void send_event(Bytes event) {
-    if (header_size + 1 + event.size() > out_.size() - queued_) return send_pieces(to_bytes({"", 1}), event);
+    static constexpr std::uint8_t zero = 0;
+    if (header_size + 1 + event.size() > out_.size() - queued_) return send_pieces({&zero, 1}, event);
     std::uint8_t* at = out_.fill().data() + queued_;
     put_header(at, 1 + event.size());
     at[header_size] = 0;

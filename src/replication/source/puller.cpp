@@ -110,7 +110,7 @@ void Puller::pull(Link& link) {
 GtidSet Puller::find_start(const SourceFacts& source) {
   log_->sync();
   GtidSet have = store_.view().gtid_executed();
-  const GtidSet missing = source.gtid_purged.without(have);
+  GtidSet missing = source.gtid_purged.without(have);
   if (missing.empty()) return have;
   if (!have.empty()) {
     throw Error(ErrorCode::gtids_missing,
