@@ -131,6 +131,16 @@ TEST_CASE_METHOD(KeyedStore,
   CHECK(keyring->list().size() == 2);
 }
 
+TEST_CASE_METHOD(KeyedStore, "a damaged digit of the UUID in a header does not make its key look unused") {
+  rotate(Rewrap::no);
+  for (const char* name : {"binlog.000001", "binlog.000003"}) {
+    std::string bytes = read_bytes(directory / name);
+    bytes[30] = bytes[30] == '0' ? '1' : '0';
+    write_bytes(directory / name, bytes);
+  }
+  CHECK(prune().empty());
+}
+
 TEST_CASE_METHOD(KeyedStore, "a clone makes its own key, reads with the source's, and never removes those") {
   const std::string source_key = id(1);
   rotate(Rewrap::no);

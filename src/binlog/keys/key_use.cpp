@@ -37,25 +37,32 @@ std::map<Uuid, std::uint32_t> newest_numbers(const std::vector<KeyInfo>& keys) {
   return newest;
 }
 
-/// Throws unless each header in the directory can be trusted to name the key that its file needs.
-void collect_needed_keys(const io::Path& directory, Keyring& keyring, const std::set<Uuid>& servers,
-                         std::set<std::string>& needed) {
+void check_no_rotation(const io::Path& directory) {
   if (io::exists(binlog::RewrapRecord::path_in(directory))) {
     throw Error(ErrorCode::locked, cat("a key rotation in ", directory, " is unfinished, so no key was removed"),
                 "wait for it, or finish it with `binvault recover`");
   }
+}
+
+/// Throws unless each header in the directory can be trusted to name the key that its file needs.
+void collect_needed_keys(const io::Path& directory, Keyring& keyring, const std::set<Uuid>& servers,
+                         std::set<std::string>& needed) {
+  check_no_rotation(directory);
   for (const io::Path& path : binlog::all_logs_in(directory)) {
     try {
       const auto id = keyring::KeyId::parse(*needed.insert(inspect(path).key_id.value_or("")).first);
       // One damaged digit would make a header name the wrong key, and the right one look unused.
       if (!id || servers.contains(id->server) || keyring.fetch(id->to_string())) {
         static_cast<void>(binlog::LogFile::open(path, &keyring));
+      } else {
+        for (const Uuid& server : servers) needed.insert(keyring::KeyId{server, id->number}.to_string());
       }
     } catch (const Error& error) {
       throw Error(error.code(), cat("no key was removed, since ", error.what()),
                   "restore that file or its key, or purge the file, and prune again");
     }
   }
+  check_no_rotation(directory);  // One that began meanwhile may have headers that are not yet durable.
 }
 
 }  // namespace
