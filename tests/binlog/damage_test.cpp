@@ -51,7 +51,7 @@ struct Crashed {
 TEST_CASE("the file in use, cut at any byte and filled with zeros or noise, recovers to its last whole transaction") {
   Crashed logs(GENERATE(true, false));
   const std::string filler = GENERATE(std::string(), std::string(700, '\0'), std::string(700, '\x5a'));
-  for (std::size_t size = logs.ends[0]; size <= logs.ends[3]; ++size) {
+  for (std::size_t size = logs.ends[0]; size <= logs.ends[3]; size += sweep_step()) {
     INFO("cut at " << size);
     const std::string torn = logs.bytes_of(logs.last).substr(0, size) + filler;
     write_bytes(logs.last, torn);

@@ -28,7 +28,7 @@ template <class Scenario, class... Arguments>
 void sweep(SimulatedDisk::Fault fault, Aftereffect aftereffect, const Arguments&... arguments) {
   use_cheap_kdf();
   std::uint32_t call = 0;
-  for (bool reached = true; reached; ++call) {
+  for (bool reached = true; reached; call += sweep_step()) {
     INFO("fault " << static_cast<int>(fault) << " at call " << call << ", aftereffect "
                   << static_cast<int>(aftereffect));
     SimulatedDisk disk;
@@ -46,7 +46,7 @@ void sweep(SimulatedDisk::Fault fault, Aftereffect aftereffect, const Arguments&
     scenario.check();
   }
   REQUIRE(call > 10);
-  std::cout << "swept " << call - 1 << " calls\n";
+  std::cout << "swept " << call / sweep_step() - 1 << " calls\n";
 }
 
 }  // namespace binvault::test

@@ -10,6 +10,8 @@
 #include <catch2/catch.hpp>
 #endif
 
+#include <algorithm>
+#include <cstdlib>
 #include <functional>
 #include <string>
 
@@ -17,6 +19,12 @@
 #include "binvault/gtid.h"
 
 namespace binvault::test {
+
+/// Exhaustive tests try every case. Under a sanitizer that takes too long, so its preset asks for every nth.
+inline std::uint32_t sweep_step() {
+  const char* step = std::getenv("BINVAULT_SWEEP_STEP");
+  return step != nullptr ? std::max(1U, static_cast<std::uint32_t>(std::stoul(step))) : 1;
+}
 
 /// The error that `action` throws. Fails the test if it throws none.
 inline Error error_of(const std::function<void()>& action) {
