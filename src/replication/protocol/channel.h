@@ -1,8 +1,8 @@
 #pragma once
 
+#include <algorithm>
 #include <cstddef>
 #include <cstdint>
-#include <cstring>
 #include <optional>
 
 #include "binvault/secret.h"
@@ -59,7 +59,7 @@ class Channel {
     std::uint8_t* at = out_.fill().data() + queued_;
     put_header(at, 1 + event.size());
     at[header_size] = 0;
-    std::memcpy(at + header_size + 1, event.data(), event.size());
+    std::copy(event.begin(), event.end(), at + header_size + 1);
     queued_ += header_size + 1 + event.size();
   }
   void flush();
