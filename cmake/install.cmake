@@ -30,7 +30,7 @@ endif()
 
 if(TARGET binvault_tool)
   install(TARGETS binvault_tool RUNTIME COMPONENT tool)
-  install(FILES README.md TYPE DOC COMPONENT tool)
+  install(FILES README.md TYPE DOC COMPONENT tool OPTIONAL)
   install(DIRECTORY docs TYPE DOC COMPONENT tool)
   # The tool describes itself, which takes running it.
   if(NOT CMAKE_CROSSCOMPILING)
