@@ -25,6 +25,30 @@ Reader::State::State(std::shared_ptr<binlog::Catalog> catalog, Plan plan)
 }
 
 const Event* Reader::State::next() {
+  if (!in_chosen_) return next_judged();
+  // Most events are further parts of a transaction that was chosen already, and need no more thought.
+  in_chosen_ = false;
+  const Event* event = cursor_.next();
+  offset_ = cursor_.offset() - (event != nullptr ? event->bytes().size() : 0);
+  if (event == nullptr) return nullptr;
+  in_chosen_ = cursor_.boundary() == Boundary::inside;
+  if (in_chosen_) return event;
+  check_continuity(*event);
+  if (cursor_.boundary() == Boundary::ends) return event;
+  undecided_ = event;
+  return next_judged();
+}
+
+void Reader::State::check_continuity(const Event& event) {
+  try {
+    if (plan_.unfinished == Unfinished::skip) continuity_.step(cursor_, event, plan_.selection);
+  } catch (const Error& error) {
+    gap_ = error;
+    throw;
+  }
+}
+
+const Event* Reader::State::next_judged() {
   if (gap_) throw Error(*gap_);
   while (!finished_) {
     const Event* event = undecided_;
@@ -34,17 +58,13 @@ const Event* Reader::State::next() {
       event = finished_ ? nullptr : cursor_.next();
       offset_ = cursor_.offset() - (event != nullptr ? event->bytes().size() : 0);
       if (event == nullptr) break;
-      try {
-        if (plan_.unfinished == Unfinished::skip) continuity_.step(cursor_, *event, plan_.selection);
-      } catch (const Error& error) {
-        gap_ = error;
-        throw;
-      }
+      check_continuity(*event);
     }
     undecided_ = event;
     const Verdict verdict = judge(*event);
     if (verdict == Verdict::not_yet) break;
     undecided_ = nullptr;
+    in_chosen_ = verdict == Verdict::give && cursor_.boundary() == Boundary::begins && !plan_.selection.stop;
     if (verdict == Verdict::give) return event;
     finished_ = verdict == Verdict::stop;
   }
@@ -95,11 +115,6 @@ Reader::State::Verdict Reader::State::judge_transaction(const Event& first) {
   const bool cut =
       is_past_stop(ending->file, ending->last_event) || at_or_after(ending->latest_time, selection.stop_time);
   return cut ? Verdict::stop : Verdict::give;
-}
-
-bool Reader::State::is_past_stop(const std::string& file, std::uint64_t offset) const {
-  const std::optional<Position>& stop = plan_.selection.stop;
-  return stop && (file == stop->file ? offset >= stop->offset : !files_before_stop_.contains(file));
 }
 
 Reader::Reader(std::unique_ptr<State> state) : state_(std::move(state)) {}

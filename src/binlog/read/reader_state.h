@@ -26,9 +26,14 @@ class Reader::State {
   friend class Reader;
   enum class Verdict { give, skip, not_yet, stop };
 
+  const Event* next_judged();
+  void check_continuity(const Event& event);
   Verdict judge(const Event& event);
   Verdict judge_transaction(const Event& first);
-  [[nodiscard]] bool is_past_stop(const std::string& file, std::uint64_t offset) const;
+  [[nodiscard]] bool is_past_stop(const std::string& file, std::uint64_t offset) const {
+    const std::optional<Position>& stop = plan_.selection.stop;
+    return stop && (file == stop->file ? offset >= stop->offset : !files_before_stop_.contains(file));
+  }
 
   std::shared_ptr<binlog::Catalog> catalog_;
   Plan plan_;
@@ -41,6 +46,7 @@ class Reader::State {
   std::optional<Error> gap_;
   std::uint64_t offset_ = 0;
   std::uint64_t changes_seen_ = 0;
+  bool in_chosen_ = false;
   bool skipping_ = false;
   bool finished_ = false;
 };
