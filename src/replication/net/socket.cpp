@@ -7,6 +7,8 @@
 #include <asio/connect.hpp>
 #include <asio/io_context.hpp>
 #include <asio/ip/tcp.hpp>
+#include <thread>
+#include <utility>
 
 #include "binvault/error.h"
 #include "replication/text.h"
@@ -16,6 +18,11 @@ namespace {
 
 using asio::ip::tcp;
 using std::chrono::milliseconds;
+
+// MySQL sends a backlog 16 KiB at a time. To be woken for each piece costs both sides more than the piece does, so
+// a reader that keeps up lets several gather.
+constexpr std::size_t bulk_read = 8U << 10;
+constexpr std::chrono::microseconds gathering_time{200};
 
 /// Asio's blocking calls have no timeout, so sockets are non-blocking and wait here. False if nothing happened.
 bool poll_one(int descriptor, short events, milliseconds timeout) {
@@ -53,9 +60,11 @@ class TcpSocket final : public Socket {
   }
 
   std::size_t read(MutableBytes out) override {
+    if (std::exchange(outrunning_, false)) std::this_thread::sleep_for(gathering_time);
     for (const auto since = Clock::now();;) {
       asio::error_code error;
       const std::size_t count = socket_.read_some(asio::buffer(out.data(), out.size()), error);
+      outrunning_ = count >= bulk_read && count < out.size();
       if (!error) return count;
       if (!must_wait(error)) fail(error);
       wait(POLLIN, since, patience_.read);
@@ -63,6 +72,7 @@ class TcpSocket final : public Socket {
   }
 
   void write(Bytes bytes) override {
+    outrunning_ = false;  // An answer is awaited, and must not be late.
     for (auto since = Clock::now(); !bytes.empty();) {
       asio::error_code error;
       bytes = bytes.subspan(socket_.write_some(asio::buffer(bytes.data(), bytes.size()), error));
@@ -107,6 +117,7 @@ class TcpSocket final : public Socket {
   Endpoint peer_;
   bool on_loopback_ = false;
   Patience patience_;
+  bool outrunning_ = false;  // The last read emptied the socket in the middle of a bulk transfer.
 };
 
 }  // namespace
