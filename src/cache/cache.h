@@ -59,7 +59,11 @@ class Cache {
   [[noreturn]] void refuse(std::size_t more) const;
   void keep(Bytes bytes) {
     const std::size_t needed = memory_.size() + bytes.size();
-    if (needed > memory_.capacity()) memory_.reserve(std::min(limits_.size, std::max<std::size_t>(needed * 2, 1024)));
+    if (needed > memory_.capacity()) {
+      // The last step is from half the limit at most, so that the old memory and its copy stay within the limit.
+      const std::size_t doubled = std::max<std::size_t>(needed * 2, 1024);
+      memory_.reserve(doubled > limits_.size / 2 ? limits_.size : doubled);
+    }
     memory_.append(bytes);
   }
   void overflow(Bytes bytes);
