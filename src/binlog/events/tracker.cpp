@@ -6,8 +6,16 @@
 namespace binvault {
 namespace {
 
+constexpr EventType delete_file_type{11};
 constexpr EventType begin_load_query_type{17};
 constexpr EventType mariadb_gtid_type{162};
+constexpr EventType mariadb_compressed_query_type{165};
+
+/// Whether an event that is no query event is a whole statement's last. A failed LOAD DATA ends by deleting its file.
+bool ends_statement(EventType type) {
+  return type == EventType::transaction_payload || type == EventType::execute_load_query || type == delete_file_type ||
+         type == EventType::incident || type == mariadb_compressed_query_type;
+}
 
 bool is_keyword(std::string_view sql, std::string_view keyword) {
   return sql.size() == keyword.size() && starts_with_any_case(sql, keyword);
@@ -39,9 +47,7 @@ Boundary TransactionTracker::step(const Event& event) {
   if (type == EventType::query) return step_query(event);
   if (type == EventType::xid || type == EventType::xa_prepare) return in_transaction() ? finish() : Boundary::outside;
   if (state_ == State::in_block) return Boundary::inside;
-  if (type == EventType::transaction_payload || type == EventType::execute_load_query || type == EventType::incident) {
-    return finish();
-  }
+  if (ends_statement(type)) return finish();
   if (type == EventType::intvar || type == EventType::rand || type == EventType::user_var ||
       type == begin_load_query_type) {
     return enter(State::before_statement);
