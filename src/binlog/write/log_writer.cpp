@@ -57,7 +57,7 @@ Buffer LogWriter::head_for(const Style& style) {
 }
 
 LogWriter::NextFile LogWriter::prepare(Style style) {
-  // The key is fetched anew, so that no file is begun under one that the keyring has lost.
+  // The writer keeps no master key: whether one stays in memory is up to the keyring.
   std::optional<keyring::MasterKey> key;
   if (!style.key_id.empty()) key = keyring::fetch_master_key(catalog_->keyring(), style.key_id, next_name_.to_string());
   tail_.settle();  // The next file's previous GTIDs must not name a commit that a crash could still take.
