@@ -77,7 +77,10 @@ class Deb(Case):
 
     def test_it_depends_on_the_package_of_every_library_that_the_tool_needs(self):
         depends = [item.split()[0] for item in run("dpkg-deb", "--field", self.deb, "Depends").out.split(",")]
-        provided = run("dpkg-query", "--listfiles", *(name for name in depends if name.startswith("lib"))).out
+        # A dependency may be a name that the real package only provides.
+        packages = run("dpkg-query", "--show", "--showformat=${binary:Package} ${Package} ${Provides}\\n").out
+        names = [line.replace(",", " ").split() for line in packages.splitlines()]
+        provided = run("dpkg-query", "--listfiles", *(own[0] for own in names if set(own) & set(depends))).out
         dynamic = run("objdump", "-p", self.root / "usr/bin/binvault").out.splitlines()
         needed = [line.split()[1] for line in dynamic if "NEEDED" in line]
         self.assertIn("libcrypto.so.3", needed)
