@@ -156,6 +156,25 @@ TEST_CASE("every commit that returned to any of 16 threads survives a power cut 
   }
 }
 
+TEST_CASE("a large file that two threads decrypt comes back byte for byte, damaged or not") {
+  Store store;
+  store.options = {.encryption = false, .sync_every = 0};
+  Log log = store.open();
+  Session session = log.session();
+  for (std::size_t i = 0; i < 300; ++i)
+    commit_row(session, std::string(i == 100 ? 1'500'000 : i * 97, static_cast<char>(i)));
+  log.close();
+  const bool damaged = GENERATE(false, true);
+  if (damaged) flip_bit(store.directory / "binlog.000001", 3'000'000);
+
+  const TempDir copy;
+  CHECK(encrypt_to(store.directory.path(), copy.path(), *store.keyring, {}).ok() == !damaged);
+  std::string plain;
+  CHECK(decrypt(copy / "binlog.000001", store.keyring.get(), [&](Bytes bytes) { plain += to_text(bytes); }).ok() ==
+        !damaged);
+  CHECK((plain == read_bytes(store.directory / "binlog.000001")));
+}
+
 TEST_CASE("a stop request ends a reader's wait") {
   const Store store;
   const Log log = store.open();

@@ -33,7 +33,8 @@ class Bare {
 
  private:
   int fd_;
-  std::vector<std::uint8_t> piece_ = std::vector<std::uint8_t>(piece_size, 'x');
+  // On some processors the kernel copies several times more slowly into memory just past a page's start.
+  alignas(4096) std::array<std::uint8_t, piece_size> piece_{};
   std::unique_ptr<EVP_CIPHER_CTX, void (*)(EVP_CIPHER_CTX*)> cipher_{EVP_CIPHER_CTX_new(), EVP_CIPHER_CTX_free};
   std::uint32_t checksum_ = 0;
 };

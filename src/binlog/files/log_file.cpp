@@ -99,6 +99,14 @@ LogFile LogFile::create(const io::Path& path, const keyring::MasterKey* key) {
   return log;
 }
 
+LogFile LogFile::twin() const {
+  LogFile other(file_, name_);
+  other.key_id_ = key_id_;
+  other.password_ = password_.clone();
+  if (cipher_) other.cipher_.emplace(crypto::AesCtr::for_password(password_));
+  return other;
+}
+
 std::uint64_t LogFile::size() const {
   const std::uint64_t size = file_->status().size;
   return size - std::min(size, static_cast<std::uint64_t>(on_disk(0)));

@@ -20,6 +20,9 @@ class LogFile {
   /// An empty stream under a new password, or plain for a null key. It has no name until `publish`.
   [[nodiscard]] static LogFile create(const io::Path& path, const keyring::MasterKey* key);
 
+  /// The same open file, for another thread to read.
+  [[nodiscard]] LogFile twin() const;
+
   [[nodiscard]] const std::string& name() const noexcept { return name_; }
   /// Empty for a plain file.
   [[nodiscard]] const std::string& key_id() const noexcept { return key_id_; }
@@ -41,13 +44,13 @@ class LogFile {
   [[nodiscard]] HeaderChange plan_rewrap(const keyring::MasterKey& key) const;
 
  private:
-  LogFile(std::unique_ptr<io::File> file, std::string name) : file_(std::move(file)), name_(std::move(name)) {}
+  LogFile(std::shared_ptr<io::File> file, std::string name) : file_(std::move(file)), name_(std::move(name)) {}
   [[nodiscard]] io::FileOffset on_disk(std::uint64_t offset) const noexcept {
     return io::FileOffset{offset + (cipher_ ? sizeof(HeaderBytes) : 0)};
   }
   void unlock(const Header& header, Bytes start, Keyring* keyring);
 
-  std::unique_ptr<io::File> file_;
+  std::shared_ptr<io::File> file_;
   std::string name_;
   std::string key_id_;
   Secret password_;

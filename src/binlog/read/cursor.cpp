@@ -16,6 +16,7 @@ void Cursor::open(FileRef file) {
 
   if (!scanner.relay()) tracker_ = {};
   scanner_ = std::move(scanner);
+  scanner_->read_ahead();
   extent_ = std::move(extent);
   file_ = std::move(file);
 }
@@ -24,6 +25,7 @@ const Event* Cursor::next_in_any_file() {
   // Learn of a next file before the last read of this one, or events written in between would be skipped.
   extent_ = catalog_.extent(*file_);
   scanner_->set_limit(extent_.limit);
+  scanner_->read_ahead();
   if (const Event* event = scanner_->next()) return event;
   check_end();
   if (extent_.next == nullptr) return nullptr;

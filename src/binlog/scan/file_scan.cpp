@@ -17,6 +17,7 @@ void note_control_event(FileScan& scan, const Event& event) {
 
 FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
   FileScan scan;
+  scanner.read_ahead();
   const Event* event = scanner.next();
   scan.relay = scanner.relay();
   scan.in_use = scanner.in_use();

@@ -85,6 +85,7 @@ const Event* Scanner::take_format_description(std::size_t size) {
 
 const Event* Scanner::stop(std::string cause, bool surely_cut) {
   fault_ = Fault{offset(), std::move(cause), surely_cut};
+  ahead_.reset();
   buffer_.resize(begin_);  // A writer may yet finish these bytes, or cut them away.
   return nullptr;
 }
@@ -105,7 +106,9 @@ bool Scanner::fill(std::size_t count) {
   }
   std::size_t got = 0;
   try {
-    got = file_.read(from, buffer_.extend(wanted));
+    const MutableBytes room = buffer_.extend(wanted);
+    if (ahead_) got = ahead_->read(from, room);
+    got += file_.read(from + got, room.subspan(got));
   } catch (...) {
     buffer_.resize(kept);
     throw;
@@ -147,6 +150,15 @@ void Scanner::move_to(const Scanner& other) {
   }
   limit_ = other.limit_;
   seek(other.offset());
+}
+
+void Scanner::read_ahead() {
+  constexpr std::uint64_t worth_a_thread = 2U << 20;
+  const std::uint64_t from = buffer_offset_ + buffer_.size();
+  ahead_.reset();
+  if (limit_ <= from + worth_a_thread) return;
+  const std::uint64_t to = std::min(limit_, file_.size());
+  if (to > from + worth_a_thread) ahead_ = ReadAhead::start(file_, from, to);
 }
 
 void Scanner::tap_rest() {

@@ -4,7 +4,7 @@
 #include <optional>
 
 #include "binlog/events/layout.h"
-#include "binlog/files/log_file.h"
+#include "binlog/scan/read_ahead.h"
 
 namespace binvault::binlog {
 
@@ -47,6 +47,8 @@ class Scanner {
   void move_to(const Scanner& other);
   /// No byte from here on is read. The limit may only grow.
   void set_limit(std::uint64_t limit) noexcept { limit_ = limit; }
+  /// For a caller that will go through all that the file has now: lets a second thread help, if that is much.
+  void read_ahead();
   /// Gives the tap all that it has not had.
   void tap_rest();
 
@@ -91,6 +93,7 @@ class Scanner {
   bool checksum_holds_on_disk(std::size_t size);
 
   LogFile file_;
+  std::unique_ptr<ReadAhead> ahead_;
   ByteSink tap_;
   std::uint64_t tapped_ = 0;
   std::uint64_t limit_ = no_limit;
