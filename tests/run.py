@@ -5,6 +5,7 @@
 
 import io
 import os
+import signal
 import sys
 import tempfile
 import unittest
@@ -28,6 +29,9 @@ def run_class(number):
     skipped = len(result.skipped)
     return report.getvalue(), max(0, result.testsRun - failed - skipped), failed, skipped
 
+
+# A shell starts background jobs with SIGINT ignored, and the programs under test would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 folder, *patterns = sys.argv[1:]
 found = flatten(unittest.TestLoader().discover(str(Path(__file__).resolve().parent / folder)))

@@ -1,11 +1,12 @@
 #include "interrupt.h"
 
+#include <atomic>
 #include <cstdlib>
 
 namespace binvault::tool {
 namespace {
 
-volatile std::sig_atomic_t deferred_signal = 0;
+std::atomic<int> deferred_signal = 0;  // The handler may run on any thread.
 
 }  // namespace
 
