@@ -26,6 +26,20 @@ Store::Store(std::filesystem::path directory, LogOptions options, bool read_only
   }
   open(options_.rotate_key_at_startup);
   uuid_ = log_->uuid();
+  remind_of_backup();
+}
+
+void Store::remind_of_backup() const {
+  if (!options_.keyring) return;
+  try {
+    for (const KeyUse& use : list_keys(*options_.keyring)) {
+      if (use.key.backed_up.value_or(true) || !use.current) continue;
+      report(Severity::warning,
+             concat("no backup holds master key ", use.key.id, " yet; run `binvault keyring backup`"));
+    }
+  } catch (const Error& error) {
+    report(Severity::warning, concat("cannot tell whether the keyring is backed up: ", explain(error)));
+  }
 }
 
 void Store::open(bool rotate_key) {

@@ -43,6 +43,9 @@ class Store {
   /// Throws if what was queued could not be written.
   void close();
 
+  /// Logs a warning for each current master key that no backup holds. Call it wherever a key may have been made.
+  void remind_of_backup() const;
+
  private:
   [[nodiscard]] std::shared_ptr<Log> current() const;
   void open(bool rotate_key);

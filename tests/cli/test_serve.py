@@ -196,6 +196,11 @@ class Statements(ServerCase):
         self.server.wait_for_gtids(gtids)
         self.assertEqual(binvault_json("verify", self.store, "--keyring", self.dir / "backup")["gtid_executed"], gtids)
 
+    def test_the_log_points_out_each_new_key_that_no_backup_holds(self):
+        self.server.wait_for("_1 yet; run `binvault keyring backup`")
+        self.admin.query("ALTER INSTANCE ROTATE BINLOG MASTER KEY")
+        self.server.wait_for("_2 yet; run `binvault keyring backup`")
+
     def test_only_a_persisted_switch_of_encryption_outlives_a_restart(self):
         def restart():
             self.server.stop()

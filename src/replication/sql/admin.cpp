@@ -73,6 +73,7 @@ Done run(const RotateMasterKey& /*rotate*/, Context& context) {
   }
   const KeyRotation rotation = attempt(context, "rotate the master key", Errno::cannot_make_key,
                                        [&store] { return store.writer()->rotate_master_key(); });
+  store.remind_of_backup();
   audit(context, concat("rotated the master key to ", rotation.key_id, "; back up the keyring"));
   if (rotation.problems.empty()) return {};
 
@@ -92,6 +93,7 @@ void set_encryption(bool on, Scope scope, Context& context) {
   }
   if (scope != Scope::persist_only) {
     attempt(context, "switch encryption", Errno::cannot_switch_encryption, [&] { store.writer()->set_encryption(on); });
+    if (on) store.remind_of_backup();
     audit(context, concat("turned encryption ", state));
   }
   if (scope != Scope::global) {
