@@ -62,7 +62,11 @@ class Buffer {
   }
 
  private:
-  std::unique_ptr<std::uint8_t[]> data_;  // NOLINT(modernize-avoid-c-arrays): a vector would zero it.
+  struct Free {
+    void operator()(std::uint8_t* memory) const noexcept;
+  };
+
+  std::unique_ptr<std::uint8_t, Free> data_;
   std::size_t size_ = 0;
   std::size_t used_ = 0;  // The largest size since the last wipe.
   std::size_t capacity_ = 0;
