@@ -168,7 +168,12 @@ enum class Boundary : std::uint8_t {
 class TransactionTracker {
  public:
   /// Throws `damaged` if an event that it must look into is malformed.
-  Boundary step(const Event& event);
+  Boundary step(const Event& event) {
+    const EventType type = event.type();
+    const bool of_rows =
+        type == EventType::table_map || (type >= EventType::rows_query && type <= EventType::delete_rows);
+    return of_rows && in_transaction() ? Boundary::inside : step_other(event);
+  }
 
   [[nodiscard]] bool in_transaction() const noexcept { return state_ != State::idle; }
   /// Of the transaction that is open or ended last. Nothing if that one is anonymous.
@@ -177,6 +182,8 @@ class TransactionTracker {
  private:
   enum class State : std::uint8_t { idle, before_statement, in_block };
 
+  Boundary step_other(const Event& event);
+  Boundary step_gtid(const Event& event);
   Boundary step_query(const Event& event);
   Boundary enter(State state);
   Boundary finish();

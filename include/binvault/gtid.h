@@ -3,6 +3,7 @@
 #include <array>
 #include <compare>
 #include <cstdint>
+#include <cstring>
 #include <map>
 #include <optional>
 #include <string>
@@ -65,11 +66,15 @@ class GtidSet {
  private:
   using Intervals = std::map<std::int64_t, std::int64_t>;  // First number to one past the last; never touching.
   using Tags = std::map<std::string, Intervals>;
+  /// The usual order. Most lookups meet their own UUID, and equality is the cheaper test.
+  struct UuidOrder {
+    bool operator()(const Uuid& a, const Uuid& b) const noexcept { return std::memcmp(&a, &b, sizeof a) != 0 && a < b; }
+  };
 
   [[nodiscard]] const Intervals& intervals_of(const Uuid& uuid, const std::string& tag) const;
   void add_interval(const Uuid& uuid, const std::string& tag, std::int64_t first, std::int64_t end);
 
-  std::map<Uuid, Tags> origins_;  // No entry at any level is empty.
+  std::map<Uuid, Tags, UuidOrder> origins_;  // No entry at any level is empty.
 };
 
 }  // namespace binvault

@@ -18,7 +18,11 @@ bool ends_statement(EventType type) {
 }
 
 bool is_keyword(std::string_view sql, std::string_view keyword) {
-  return sql.size() == keyword.size() && starts_with_any_case(sql, keyword);
+  return sql == keyword || (sql.size() == keyword.size() && starts_with_any_case(sql, keyword));
+}
+
+[[gnu::cold]] bool is_since_5_7(const Event& format) {
+  return binlog::is_mysql_since(FormatDescription::decode(format.bytes()), 5, 7);
 }
 
 bool mariadb_gtid_stands_alone(const Event& event) {
@@ -29,17 +33,12 @@ bool mariadb_gtid_stands_alone(const Event& event) {
 
 }  // namespace
 
-Boundary TransactionTracker::step(const Event& event) {
+Boundary TransactionTracker::step_other(const Event& event) {
   const EventType type = event.type();
-  if (binlog::is_gtid_event(type) || type == mariadb_gtid_type) {
-    const bool block = type == mariadb_gtid_type && !mariadb_gtid_stands_alone(event);
-    gtid_ = gtid_of(event);
-    state_ = block ? State::in_block : State::before_statement;
-    return Boundary::begins;
-  }
+  if (binlog::is_gtid_event(type) || type == mariadb_gtid_type) return step_gtid(event);
   if (type == EventType::format_description) {
     relay_ |= (event.flags() & Event::relay_flag) != 0;
-    needs_gtid_ = relay_ && binlog::is_mysql_since(FormatDescription::decode(event.bytes()), 5, 7);
+    needs_gtid_ = relay_ && is_since_5_7(event);
   }
   // A relay log may begin with the rest of a transaction that is in no file any more.
   if (binlog::is_control_event(type) || (needs_gtid_ && !in_transaction())) return Boundary::outside;
@@ -53,6 +52,13 @@ Boundary TransactionTracker::step(const Event& event) {
     return enter(State::before_statement);
   }
   return in_transaction() ? Boundary::inside : Boundary::outside;
+}
+
+Boundary TransactionTracker::step_gtid(const Event& event) {
+  const bool block = event.type() == mariadb_gtid_type && !mariadb_gtid_stands_alone(event);
+  binlog::read_gtid(event, gtid_);
+  state_ = block ? State::in_block : State::before_statement;
+  return Boundary::begins;
 }
 
 Boundary TransactionTracker::step_query(const Event& event) {

@@ -29,22 +29,25 @@ enum class Field : std::uint8_t {
   version
 };
 
-/// Reads the flags, UUID and number that begin an untagged event.
-Gtid read_untagged_gtid(WireReader& in, std::uint8_t& flags) {
-  Gtid gtid;
-  flags = in.number<std::uint8_t>();
-  std::memcpy(gtid.uuid.bytes.data(), in.take(gtid.uuid.bytes.size()).data(), gtid.uuid.bytes.size());
-  gtid.number = in.number<std::int64_t>();
-  return gtid;
+void check_number(const WireReader& in, std::int64_t number) {
+  if (number < 1 || number >= gtid_number_end) in.fail("its number is out of range");
 }
 
-void check_number(const WireReader& in, const Gtid& gtid) {
-  if (gtid.number < 1 || gtid.number >= gtid_number_end) in.fail("its number is out of range");
+/// Reads the UUID and number that follow an untagged event's flags.
+void read_untagged_gtid(WireReader& in, bool anonymous, std::optional<Gtid>& gtid) {
+  const Bytes uuid = in.take(sizeof(Uuid));
+  const auto number = in.number<std::int64_t>();
+  if (anonymous) return gtid.reset();
+  check_number(in, number);
+  if (!gtid) gtid.emplace();
+  std::memcpy(gtid->uuid.bytes.data(), uuid.data(), sizeof(Uuid));
+  gtid->number = number;
+  gtid->tag.clear();
 }
 
 void decode_untagged(WireReader& in, bool anonymous, GtidFields& fields) {
-  const Gtid gtid = read_untagged_gtid(in, fields.flags);
-  if (!anonymous) check_number(in, fields.gtid.emplace(gtid));
+  fields.flags = in.number<std::uint8_t>();
+  read_untagged_gtid(in, anonymous, fields.gtid);
   if (in.at_end() || in.number<std::uint8_t>() != logical_clock_mark) return;
   fields.last_committed = in.number<std::int64_t>();
   fields.sequence = in.number<std::int64_t>();
@@ -69,7 +72,7 @@ void decode_tagged(WireReader& in, GtidFields& fields) {
   if (!has(Field::uuid)) in.fail("it has no UUID");
   for (std::uint8_t& byte : gtid.uuid.bytes) byte = static_cast<std::uint8_t>(in.varint());
   if (has(Field::number)) gtid.number = in.signed_varint();
-  check_number(in, gtid);
+  check_number(in, gtid.number);
   if (has(Field::tag)) gtid.tag = lower_case(in.text(in.varint()));
   if (!is_gtid_tag(gtid.tag)) in.fail("its tag is invalid");
   if (has(Field::last_committed)) fields.last_committed = in.signed_varint();
@@ -81,13 +84,14 @@ void decode_tagged(WireReader& in, GtidFields& fields) {
 }
 
 void encode_untagged(const GtidFields& fields, Buffer& body) {
+  std::uint8_t* at = body.extend(42).data();
+  at[0] = fields.flags;
+  copy_bytes(fields.gtid ? fields.gtid->uuid.bytes : Uuid{}.bytes, at + 1);
+  store<std::int64_t>(at + 17, fields.gtid ? fields.gtid->number : 0);
+  at[25] = logical_clock_mark;
+  store(at + 26, fields.last_committed);
+  store(at + 34, fields.sequence);
   WireWriter out(body);
-  out.number(fields.flags);
-  out.bytes(fields.gtid ? fields.gtid->uuid.bytes : Uuid{}.bytes);
-  out.number<std::int64_t>(fields.gtid ? fields.gtid->number : 0);
-  out.number(logical_clock_mark);
-  out.number(fields.last_committed);
-  out.number(fields.sequence);
   if (!fields.commit_time) return;
   out.number(*fields.commit_time | (fields.original_commit_time ? original_time_follows : 0), time_width);
   if (fields.original_commit_time) out.number(*fields.original_commit_time, time_width);
@@ -168,15 +172,21 @@ void GtidFields::encode(Buffer& out) const {
   type() == EventType::tagged_gtid ? encode_tagged(*this, out) : encode_untagged(*this, out);
 }
 
+void read_gtid(const Event& event, std::optional<Gtid>& gtid) {
+  if (event.type() == EventType::gtid) {
+    WireReader in(event.body(), gtid_event_name);
+    in.take(sizeof GtidFields::flags);
+    read_untagged_gtid(in, false, gtid);
+  } else {
+    gtid = event.type() == EventType::tagged_gtid ? GtidFields::decode(event).gtid : std::nullopt;
+  }
+}
+
 }  // namespace binlog
 
 std::optional<Gtid> gtid_of(const Event& event) {
-  if (event.type() == EventType::tagged_gtid) return binlog::GtidFields::decode(event).gtid;
-  if (event.type() != EventType::gtid) return std::nullopt;
-  WireReader in(event.body(), binlog::gtid_event_name);
-  std::uint8_t flags = 0;
-  Gtid gtid = binlog::read_untagged_gtid(in, flags);
-  binlog::check_number(in, gtid);
+  std::optional<Gtid> gtid;
+  binlog::read_gtid(event, gtid);
   return gtid;
 }
 

@@ -12,6 +12,9 @@ namespace binvault::binlog {
   return type == EventType::gtid || type == EventType::anonymous_gtid || type == EventType::tagged_gtid;
 }
 
+/// `gtid_of`, without building a new value for each event. If it throws, `gtid` is as it was.
+void read_gtid(const Event& event, std::optional<Gtid>& gtid);
+
 /// The body of a GTID event, tagged or not. Encoding what was decoded gives the same bytes.
 struct GtidFields {
   std::uint8_t flags = 1;  ///< 1: the transaction may hold statements, not only rows.

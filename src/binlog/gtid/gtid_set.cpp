@@ -20,12 +20,16 @@ bool binlog::is_gtid_tag(std::string_view tag) {
 }
 
 bool GtidSet::add(const Gtid& gtid) {
-  binlog::check_gtid(gtid);
-  Intervals& intervals = origins_[gtid.uuid][gtid.tag];
-  if (!intervals.empty() && intervals.rbegin()->second == gtid.number) {
-    ++intervals.rbegin()->second;
-    return true;
+  if (const auto origin = origins_.find(gtid.uuid); origin != origins_.end() && gtid.tag.empty()) {
+    // Nearly always, an untagged GTID follows the one before it.
+    auto& [tag, intervals] = *origin->second.begin();
+    std::int64_t& end = (intervals.size() == 1 ? intervals.begin() : std::prev(intervals.end()))->second;
+    if (tag.empty() && end == gtid.number && end < binlog::gtid_number_end) {
+      ++end;
+      return true;
+    }
   }
+  binlog::check_gtid(gtid);
   if (contains(gtid)) return false;
   add_interval(gtid.uuid, gtid.tag, gtid.number, gtid.number + 1);
   return true;
