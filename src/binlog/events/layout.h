@@ -22,6 +22,18 @@ inline constexpr std::size_t flags_at = 17;
   return crc32_gzip_refl(so_far, bytes.data(), bytes.size());
 }
 
+/// For a whole event that has a checksum, and is no format description.
+[[nodiscard]] inline bool checksum_holds(Bytes event) noexcept {
+  const std::size_t content = event.size() - Event::checksum_size;
+  return crc32(event.first(content)) == load<std::uint32_t>(&event[content]);
+}
+
+/// Whether a header that lies at `offset` gives its event's end as the next position.
+[[nodiscard]] inline bool ends_at_its_position(const std::uint8_t* header, std::uint64_t offset) noexcept {
+  return load<std::uint32_t>(header + next_position_at) ==
+         static_cast<std::uint32_t>(offset) + load<std::uint32_t>(header + size_at);
+}
+
 inline void store_header(std::uint8_t* at, const EventHeader& header, std::size_t size) noexcept {
   store(at, header.timestamp);
   at[type_at] = static_cast<std::uint8_t>(header.type);

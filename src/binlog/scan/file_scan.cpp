@@ -17,8 +17,8 @@ void note_control_event(FileScan& scan, const Event& event) {
 
 FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
   FileScan scan;
-  scanner.read_ahead();
   const Event* event = scanner.next();
+  if (event != nullptr) scanner.read_ahead();
   scan.relay = scanner.relay();
   scan.in_use = scanner.in_use();
   const FormatDescription format = event != nullptr ? FormatDescription::decode(event->bytes()) : FormatDescription{};

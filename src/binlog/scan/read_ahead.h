@@ -5,44 +5,49 @@
 #include <mutex>
 #include <thread>
 
-#include "base/buffer.h"
-#include "binlog/files/log_file.h"
+#include "binlog/scan/piece.h"
 
 namespace binvault::binlog {
 
-/// Reads and decrypts a stretch of a file on a second thread, ahead of one caller who goes through it in order.
-/// A caller that would have to wait takes a piece itself, so the cipher runs on both cores.
+/// Loads a stretch of a file on a second thread, ahead of one caller who goes through it in order.
+/// A caller that would have to wait loads a piece itself, so the cipher and the checksums run on both cores.
 class ReadAhead {
  public:
-  /// Null if the process has a helper for every spare core already.
-  [[nodiscard]] static std::unique_ptr<ReadAhead> start(const LogFile& file, std::uint64_t from, std::uint64_t to);
+  /// Null if the process has a helper for every spare core already. `check` is for `Piece::load`.
+  [[nodiscard]] static std::unique_ptr<ReadAhead> start(const LogFile& file, std::uint64_t from, std::uint64_t to,
+                                                        bool check);
   ~ReadAhead();
 
-  /// Fills the start of `out`, and returns the count. What it does not give, for whatever reason, the caller
-  /// reads from the file, and so meets any error there.
-  std::size_t read(std::uint64_t offset, MutableBytes out);
+  /// The next piece, whose memory the caller may exchange for other memory. Null if there is none at `offset`, for
+  /// whatever reason: the caller then reads from the file, and so meets any error there.
+  [[nodiscard]] Piece* take(std::uint64_t offset);
 
  private:
-  static constexpr std::size_t piece_size = 128U << 10;
-  struct Piece {
-    Buffer bytes{};
+  struct Slot {
+    Piece piece{};
     bool ready = false;
   };
 
-  ReadAhead(const LogFile& file, std::uint64_t from, std::uint64_t to);
-  [[nodiscard]] bool can_claim() const noexcept { return claimed_ < std::min(count_, used_ + pieces_.size()); }
+  ReadAhead(const LogFile& file, std::uint64_t from, std::uint64_t to, bool check);
+  [[nodiscard]] bool can_claim() const noexcept { return claimed_ < std::min(end_, taken_ + slots_.size()); }
+  [[nodiscard]] std::uint64_t offset_of(std::uint64_t number) const noexcept {
+    return std::max(from_, number * Piece::full_size);
+  }
   void load_next(LogFile& file, std::unique_lock<std::mutex>& lock);
 
   const std::uint64_t from_;
+  const bool check_;
   LogFile callers_file_;
   LogFile helpers_file_;
+  Piece callers_piece_;
 
   std::mutex mutex_;
   std::condition_variable changed_;
-  std::array<Piece, 8> pieces_;
-  std::uint64_t count_;
-  std::uint64_t claimed_ = 0;
-  std::uint64_t used_ = 0;
+  std::array<Slot, 6> slots_;
+  // Pieces are numbered from the start of the file.
+  std::uint64_t end_;
+  std::uint64_t claimed_;
+  std::uint64_t taken_;
   std::thread helper_;
 };
 

@@ -36,7 +36,7 @@ const Event* Scanner::next_with_care() {
   const std::size_t size = load<std::uint32_t>(header + size_at);
   const EventType type{header[type_at]};
   const bool describes = type == EventType::format_description;
-  const bool chained = chains(header);
+  const bool chained = ends_at_its_position(header, offset());
   if (type == EventType{}) return stop("no event begins there");
   if (offset() == first_event_offset && !describes) {
     return stop("its first event is no format description of binlog version 4");
@@ -91,35 +91,69 @@ const Event* Scanner::stop(std::string cause, bool surely_cut) {
 }
 
 bool Scanner::fill(std::size_t count) {
-  if (available() >= count) return true;
-  const std::uint64_t from = buffer_offset_ + buffer_.size();
-  if (from >= limit_) return false;
-  buffer_offset_ += begin_;
-  buffer_.consume(std::exchange(begin_, 0));
-  const std::size_t kept = buffer_.size();
-  const std::size_t wanted = std::min<std::uint64_t>(std::max(count - kept, read_size_), limit_ - from);
-  if (kept + wanted > buffer_.capacity() || buffer_.capacity() > std::max(trusted_event_size, 2 * (kept + wanted))) {
-    Buffer fitting;
-    fitting.reserve(kept + wanted + std::min(read_size_, full_read_size / 4));
-    fitting.append(buffer_.bytes());
-    buffer_.swap(fitting);
+  while (available() < count && ahead_) {
+    if (!take_piece(count)) ahead_.reset();
   }
+  if (available() < count && end_of_buffer() < limit_) read_more(count);
+  return available() >= count;
+}
+
+bool Scanner::take_piece(std::size_t count) {
+  const std::uint64_t from = end_of_buffer();
+  Piece* piece = ahead_->take(from);
+  if (piece == nullptr) return false;
+  const Bytes fresh = piece->bytes();
+  if (available() <= Piece::headroom) {
+    unused_ = Piece::headroom - available();
+    copy_bytes(buffer_.bytes().subspan(begin_), piece->memory.data() + unused_);
+    buffer_.swap(piece->memory);
+    buffer_offset_ = from - Piece::headroom;
+    begin_ = unused_;
+  } else {
+    make_room(count - available() + Piece::full_size);
+    buffer_.append(fresh);
+  }
+  checked_ = piece->checked;
+  tap_last(fresh.size());
+  return true;
+}
+
+void Scanner::read_more(std::size_t count) {
+  const std::uint64_t from = end_of_buffer();
+  const std::size_t kept = available();
+  const std::size_t wanted = std::min<std::uint64_t>(std::max(count - kept, read_size_), limit_ - from);
+  make_room(wanted);
+  checked_ = {};
   std::size_t got = 0;
   try {
-    const MutableBytes room = buffer_.extend(wanted);
-    if (ahead_) got = ahead_->read(from, room);
-    got += file_.read(from + got, room.subspan(got));
+    got = file_.read(from, buffer_.extend(wanted));
   } catch (...) {
     buffer_.resize(kept);
     throw;
   }
   buffer_.resize(kept + got);
   if (got >= read_size_) read_size_ = std::min(read_size_ * 4, full_read_size);
-  if (tap_ && from <= tapped_ && tapped_ < from + got) {
-    tap_(buffer_.bytes().last(from + got - tapped_));
-    tapped_ = from + got;
-  }
-  return available() >= count;
+  tap_last(got);
+}
+
+/// Drops what was given out, and the memory that a large event has left.
+void Scanner::make_room(std::size_t more) {
+  buffer_offset_ += begin_;
+  buffer_.consume(std::exchange(begin_, 0));
+  unused_ = 0;
+  const std::size_t needed = buffer_.size() + more;
+  if (needed <= buffer_.capacity() && buffer_.capacity() <= std::max(trusted_event_size, 2 * needed)) return;
+  Buffer fitting;
+  fitting.reserve(needed + std::min(read_size_, full_read_size / 4));
+  fitting.append(buffer_.bytes());
+  buffer_.swap(fitting);
+}
+
+void Scanner::tap_last(std::size_t count) {
+  const std::uint64_t end = end_of_buffer();
+  if (!tap_ || tapped_ < end - count || tapped_ >= end) return;
+  tap_(buffer_.bytes().last(end - tapped_));
+  tapped_ = end;
 }
 
 bool Scanner::checksum_holds_on_disk(std::size_t size) {
@@ -135,9 +169,10 @@ bool Scanner::checksum_holds_on_disk(std::size_t size) {
 }
 
 void Scanner::seek(std::uint64_t offset) noexcept {
-  if (offset < buffer_offset_ || offset > buffer_offset_ + buffer_.size()) {
+  if (offset < buffer_offset_ + unused_ || offset > end_of_buffer()) {
     buffer_offset_ = offset;
     buffer_.resize(0);
+    unused_ = 0;
     read_size_ = first_read_size;
   }
   begin_ = offset - buffer_offset_;
@@ -154,11 +189,11 @@ void Scanner::move_to(const Scanner& other) {
 
 void Scanner::read_ahead() {
   constexpr std::uint64_t worth_a_thread = 2U << 20;
-  const std::uint64_t from = buffer_offset_ + buffer_.size();
+  const std::uint64_t from = end_of_buffer();
   ahead_.reset();
   if (limit_ <= from + worth_a_thread) return;
   const std::uint64_t to = std::min(limit_, file_.size());
-  if (to > from + worth_a_thread) ahead_ = ReadAhead::start(file_, from, to);
+  if (to > from + worth_a_thread) ahead_ = ReadAhead::start(file_, from, to, format_.checksums && format_.chained);
 }
 
 void Scanner::tap_rest() {

@@ -26,10 +26,14 @@ class Scanner {
   explicit Scanner(LogFile file, ByteSink tap = {});
 
   /// The next event, valid until the next call. Null at the end, the limit or a fault; a later call looks again.
-  const Event* next() {
+  [[gnu::always_inline]] const Event* next() {
     if (available() >= Event::header_size) {
       const std::uint8_t* at = buffer_.data() + begin_;
       const std::size_t size = load<std::uint32_t>(at + size_at);
+      if (available() > prefetch_distance + 64) {
+        __builtin_prefetch(at + prefetch_distance);
+        __builtin_prefetch(at + prefetch_distance + 64);
+      }
       if (size <= available() && size >= least_size_ && EventType{at[type_at]} != EventType::format_description &&
           is_sound({at, size})) {
         return take(size);
@@ -48,6 +52,7 @@ class Scanner {
   /// No byte from here on is read. The limit may only grow.
   void set_limit(std::uint64_t limit) noexcept { limit_ = limit; }
   /// For a caller that will go through all that the file has now: lets a second thread help, if that is much.
+  /// It helps most once the format description is known.
   void read_ahead();
   /// Gives the tap all that it has not had.
   void tap_rest();
@@ -62,6 +67,9 @@ class Scanner {
   [[nodiscard]] bool in_use() const noexcept { return (format_.file_flags & Event::in_use_flag) != 0; }
 
  private:
+  /// The buffer may lie in another core's cache, and each header is found only through the one before.
+  static constexpr std::size_t prefetch_distance = 2048;
+
   struct Format {
     std::optional<OwnedEvent> event{};
     std::uint64_t offset = 0;
@@ -71,14 +79,13 @@ class Scanner {
   };
 
   [[nodiscard]] std::size_t available() const noexcept { return buffer_.size() - begin_; }
-  [[nodiscard]] bool chains(const std::uint8_t* header) const noexcept {
-    return load<std::uint32_t>(header + next_position_at) ==
-           static_cast<std::uint32_t>(offset() + load<std::uint32_t>(header + size_at));
-  }
-  [[nodiscard]] bool is_sound(Bytes event) const noexcept {
-    const std::size_t content = event.size() - Event::checksum_size;
-    if (format_.checksums) return crc32(event.first(content)) == load<std::uint32_t>(&event[content]);
-    return format_.chained && chains(event.data());
+  [[nodiscard]] std::uint64_t end_of_buffer() const noexcept { return buffer_offset_ + buffer_.size(); }
+  /// For the event at `offset()`.
+  [[nodiscard]] bool is_sound(Bytes event) noexcept {
+    if (!format_.checksums) return format_.chained && ends_at_its_position(event.data(), offset());
+    if (offset() != checked_.from || checked_.from == checked_.to) return checksum_holds(event);
+    checked_.from += event.size();
+    return true;
   }
   const Event* take(std::size_t size) {
     event_.emplace(Bytes(buffer_.data() + begin_, size), format_.checksums);
@@ -90,6 +97,10 @@ class Scanner {
   const Event* take_format_description(std::size_t size);
   const Event* stop(std::string cause, bool surely_cut = false);
   bool fill(std::size_t count);
+  bool take_piece(std::size_t count);
+  void read_more(std::size_t count);
+  void make_room(std::size_t more);
+  void tap_last(std::size_t count);
   bool checksum_holds_on_disk(std::size_t size);
 
   LogFile file_;
@@ -99,8 +110,10 @@ class Scanner {
   std::uint64_t limit_ = no_limit;
 
   Buffer buffer_;
-  std::uint64_t buffer_offset_ = first_event_offset;
+  std::uint64_t buffer_offset_ = first_event_offset;  // Of its first byte, which headroom may put below 0.
+  std::size_t unused_ = 0;                            // Headroom that holds nothing.
   std::size_t begin_ = 0;
+  CheckedRun checked_;  // Of the buffer's events.
   std::size_t read_size_;
 
   Format format_;
