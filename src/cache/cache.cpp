@@ -11,11 +11,19 @@ void Cache::refuse(std::size_t more) const {
               "roll it back; raise the maximum, or make smaller transactions");
 }
 
-void Cache::overflow(Bytes bytes) {
-  spilled_ = true;
-  spill_.append(memory_.bytes());
-  memory_.resize(0);
-  bytes.size() > limits_.size ? spill_.append(bytes) : keep(bytes);
+void Cache::grow_or_spill(Bytes bytes) {
+  if (bytes.size() > limits_.size - memory_.size()) {
+    spilled_ = true;
+    spill_.append(memory_.bytes());
+    memory_.resize(0);
+    if (bytes.size() > limits_.size) return spill_.append(bytes);
+  }
+  if (const std::size_t needed = memory_.size() + bytes.size(); needed > memory_.capacity()) {
+    // The last step is from half the limit at most, so that the old memory and its copy stay within the limit.
+    const std::size_t doubled = std::max<std::size_t>(needed * 2, 1024);
+    memory_.reserve(doubled > limits_.size / 2 ? limits_.size : doubled);
+  }
+  memory_.append(bytes);
 }
 
 void Cache::truncate(std::uint64_t size) {

@@ -16,21 +16,29 @@ class Cache {
   /// Throws `cache_full` or `io`, having added nothing.
   void append(Bytes bytes) {
     if (bytes.size() > limits_.max_size - size()) refuse(bytes.size());
-    bytes.size() <= limits_.size - memory_.size() ? keep(bytes) : overflow(bytes);
+    if (bytes.size() > memory_.capacity() - memory_.size()) return grow_or_spill(bytes);
+    memory_.append(bytes);
   }
   /// Drops all but the first `size` bytes.
   void truncate(std::uint64_t size);
   /// Wipes the memory, empties the file and forgets its key.
   void reset() noexcept;
 
-  [[nodiscard]] std::uint64_t size() const noexcept { return spill_.size() + memory_.size(); }
+  [[nodiscard]] std::uint64_t size() const noexcept { return (spilled_ ? spill_.size() : 0) + memory_.size(); }
   /// Since the last reset.
   [[nodiscard]] bool spilled() const noexcept { return spilled_; }
 
   /// Reads a cache once, from its start. The cache must not change meanwhile.
   class Reader {
    public:
-    explicit Reader(Cache& cache) : cache_(cache) {}
+    explicit Reader(Cache& cache) : cache_(cache) {
+      if (!cache.spilled_) offset_ = (window_ = cache.memory_.bytes()).size();
+    }
+
+    /// The next bytes, as far as they are in memory. There may be none.
+    [[nodiscard]] Bytes at_hand() const noexcept { return window_; }
+    /// Passes over bytes that are at hand.
+    void skip(std::size_t count) noexcept { window_ = window_.subspan(count); }
 
     /// There must be that much left.
     void read(MutableBytes out) {
@@ -44,7 +52,7 @@ class Cache {
    private:
     std::size_t copy(MutableBytes out) {
       copy_bytes(window_.first(out.size()), out.data());
-      window_ = window_.subspan(out.size());
+      skip(out.size());
       return out.size();
     }
     void advance();
@@ -57,20 +65,11 @@ class Cache {
 
  private:
   [[noreturn]] void refuse(std::size_t more) const;
-  void keep(Bytes bytes) {
-    const std::size_t needed = memory_.size() + bytes.size();
-    if (needed > memory_.capacity()) {
-      // The last step is from half the limit at most, so that the old memory and its copy stay within the limit.
-      const std::size_t doubled = std::max<std::size_t>(needed * 2, 1024);
-      memory_.reserve(doubled > limits_.size / 2 ? limits_.size : doubled);
-    }
-    memory_.append(bytes);
-  }
-  void overflow(Bytes bytes);
+  void grow_or_spill(Bytes bytes);
 
   CacheLimits limits_;
   SpillFile spill_;
-  Buffer memory_;
+  Buffer memory_;  // Its capacity stays within the limit.
   bool spilled_ = false;
 };
 

@@ -4,6 +4,11 @@
 #include "binlog/gtid/limits.h"
 
 namespace binvault::binlog {
+namespace {
+
+constexpr std::size_t copy_step = GroupCommit::chunk_size / 4;
+
+}  // namespace
 
 Position BinaryLog::append(Draft& draft) {
   std::optional<Gtid>& gtid = draft.gtid_fields().gtid;
@@ -12,7 +17,11 @@ Position BinaryLog::append(Draft& draft) {
   try {
     append_gtid_event(draft);
     cache::Cache::Reader in(draft.cache());
-    for (std::uint64_t left = draft.progress().events; left > 0; --left) copy_event(in);
+    for (std::uint64_t left = draft.progress().events; left > 0; tail().pass_on_if_full()) {
+      const std::size_t copied = copy_events_at_hand(in);
+      if (copied == 0) copy_event_in_steps(in);
+      left -= std::max<std::size_t>(copied, 1);
+    }
   } catch (const std::exception& error) {
     tail().fail(error);  // Part of it may be on disk, and only recovery may cut that.
     throw;
@@ -37,8 +46,8 @@ void BinaryLog::append_gtid_event(Draft& draft) {
   GtidFields& fields = draft.gtid_fields();
   stamp_clock(fields);
   // The size counts this event, whose own size depends on it. The last transaction's is a good first guess.
-  const std::size_t trailer = checksums() ? Event::checksum_size : 0;
-  const std::uint64_t rest = draft.progress().size + (draft.progress().events + 1) * trailer + Event::header_size;
+  const std::uint64_t rest =
+      draft.progress().size + (draft.progress().events + 1) * trailer_size() + Event::header_size;
   do {
     fields.transaction_size = rest + gtid_body_.size();
     gtid_body_.resize(0);
@@ -51,28 +60,59 @@ void BinaryLog::append_gtid_event(Draft& draft) {
   append_event(tail().pending(), tail().offset(), header, gtid_body_.bytes(), checksums());
 }
 
-void BinaryLog::copy_event(cache::Cache::Reader& in) {
+void BinaryLog::stamp_header(std::uint8_t* header, std::uint64_t offset, std::size_t size) const noexcept {
+  store(header + size_at, static_cast<std::uint32_t>(size));
+  store(header + next_position_at, static_cast<std::uint32_t>(offset + size));
+  if (load<std::uint32_t>(header + server_id_at) == 0) store(header + server_id_at, server_id_);
+}
+
+std::size_t BinaryLog::copy_events_at_hand(cache::Cache::Reader& in) {
+  const Bytes from = in.at_hand().first(std::min(in.at_hand().size(), copy_step));
+  const std::size_t trailer = trailer_size();
+  const auto size_of = [](const std::uint8_t* event) { return load<std::uint32_t>(event + size_at); };
+  std::size_t count = 0;
+  std::size_t end = 0;
+  for (; from.size() - end >= Event::header_size && size_of(&from[end]) <= from.size() - end; ++count) {
+    end += size_of(&from[end]);
+  }
+
+  const std::uint64_t offset = tail().offset();
+  const MutableBytes out = tail().pending().extend(end + count * trailer);
+  for (std::size_t read = 0, at = 0; read < end;) {
+    const std::size_t content = size_of(&from[read]);
+    copy_bytes(from.subspan(read, content), &out[at]);
+    stamp_header(&out[at], offset + at, content + trailer);
+    read += content;
+    at += content + trailer;
+  }
+  // In a loop of their own, the checksums overlap each other, and none waits for the stores to its header.
+  for (std::size_t at = 0; trailer != 0 && at < out.size();) {
+    const std::size_t content = size_of(&out[at]) - trailer;
+    store(&out[at + content], crc32(out.subspan(at, content)));
+    at += content + trailer;
+  }
+  in.skip(end);
+  return count;
+}
+
+void BinaryLog::copy_event_in_steps(cache::Cache::Reader& in) {
   Buffer& out = tail().pending();
   const std::uint64_t offset = tail().offset();
   std::size_t unchecked = out.size();
   const MutableBytes header = out.extend(Event::header_size);
   in.read(header);
   const auto content_size = load<std::uint32_t>(&header[size_at]);
-  const std::uint32_t size = content_size + (checksums() ? std::uint32_t{Event::checksum_size} : 0);
-  store(&header[size_at], size);
-  store(&header[next_position_at], static_cast<std::uint32_t>(offset + size));
-  if (load<std::uint32_t>(&header[server_id_at]) == 0) store(&header[server_id_at], server_id_);
+  stamp_header(header.data(), offset, content_size + trailer_size());
 
   std::uint32_t checksum = 0;
   for (std::size_t left = content_size - Event::header_size;; unchecked = out.size()) {
-    const std::size_t piece = std::min(left, GroupCommit::chunk_size / 4);
+    const std::size_t piece = std::min(left, copy_step);
     in.read(out.extend(piece));
     if (checksums()) checksum = crc32(out.bytes().subspan(unchecked), checksum);
     if ((left -= piece) == 0) break;
     tail().pass_on_if_full();
   }
   if (checksums()) store(out.extend(Event::checksum_size).data(), checksum);
-  tail().pass_on_if_full();
 }
 
 void BinaryLog::rotate_to_format(const Event& format_description) {

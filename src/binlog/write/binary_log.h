@@ -22,7 +22,12 @@ class BinaryLog final : public LogWriter {
   void file_started() override;
   void stamp_clock(GtidFields& fields);
   void append_gtid_event(Draft& draft);
-  void copy_event(cache::Cache::Reader& in);
+  [[nodiscard]] std::size_t trailer_size() const noexcept { return checksums() ? Event::checksum_size : 0; }
+  void stamp_header(std::uint8_t* header, std::uint64_t offset, std::size_t size) const noexcept;
+  /// Copies the next events that are small and lie whole in memory, and returns their number.
+  std::size_t copy_events_at_hand(cache::Cache::Reader& in);
+  /// Copies the next event, whatever its size.
+  void copy_event_in_steps(cache::Cache::Reader& in);
 
   const Uuid server_;
   const std::uint32_t server_id_;

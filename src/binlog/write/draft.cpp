@@ -18,6 +18,8 @@ const TransactionTracker& opened_tracker() {
   return opened;
 }
 
+[[noreturn]] void refuse_damage() { throw Error(ErrorCode::damaged, "an event's checksum is wrong"); }
+
 [[noreturn]] void refuse_event(const Event& event, std::string_view cause) {
   throw Error(ErrorCode::invalid_argument,
               cat("a session cannot take this ", type_name(event.type()), " event: ", cause));
@@ -26,10 +28,10 @@ const TransactionTracker& opened_tracker() {
 }  // namespace
 
 void Draft::append(const Event& event) {
-  check_not_failed();
+  if (progress_.failed) refuse();
   progress_.failed = true;  // Until all has gone well.
   // The commit computes a new checksum, which must not vouch for bytes that came in damaged.
-  if (!event.checksum_matches()) throw Error(ErrorCode::damaged, "an event's checksum is wrong");
+  if (event.has_checksum() && !event.checksum_matches()) refuse_damage();
   if (is_control_event(event.type()) || event.type() == EventType{})
     refuse_event(event, "it is no part of a transaction");
   if (progress_.ended) refuse_event(event, "the transaction has ended, and must be committed first");
@@ -45,12 +47,16 @@ void Draft::append(const Event& event) {
     if (Event::header_size + body.size() + Event::checksum_size > Event::max_size) {
       refuse_event(event, "it is past the limit of 1 GiB");
     }
-    std::array<std::uint8_t, Event::header_size> header{};
-    std::memcpy(header.data(), event.bytes().data(), header.size());
-    store(&header[size_at], static_cast<std::uint32_t>(header.size() + body.size()));
-    cache_.append(header);
-    cache_.append(body);
-    progress_.size += header.size() + body.size();
+    if (event.has_checksum()) {
+      std::array<std::uint8_t, Event::header_size> header{};
+      std::memcpy(header.data(), event.bytes().data(), header.size());
+      store(&header[size_at], static_cast<std::uint32_t>(header.size() + body.size()));
+      cache_.append(header);
+      cache_.append(body);
+    } else {
+      cache_.append(event.bytes());
+    }
+    progress_.size += Event::header_size + body.size();
     ++progress_.events;
   }
   progress_.failed = false;
@@ -74,19 +80,13 @@ void Draft::reset() noexcept {
   progress_ = {};
 }
 
-void Draft::check_not_failed() const {
+void Draft::refuse() const {
   if (progress_.failed) {
     throw Error(ErrorCode::invalid_argument, "the transaction has failed, since an event could not be added",
                 "roll it back");
   }
-}
-
-void Draft::check_committable() const {
-  check_not_failed();
-  if (progress_.begun && !progress_.ended) {
-    throw Error(ErrorCode::invalid_argument, "the transaction has no end, and was not written",
-                "end it with an XID event or a COMMIT");
-  }
+  throw Error(ErrorCode::invalid_argument, "the transaction has no end, and was not written",
+              "end it with an XID event or a COMMIT");
 }
 
 }  // namespace binvault::binlog

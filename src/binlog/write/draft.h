@@ -26,7 +26,9 @@ class Draft {
   void rewind(const Progress& progress);
   void reset() noexcept;
   /// Throws unless the draft is empty or one whole transaction.
-  void check_committable() const;
+  void check_committable() const {
+    if (progress_.failed || progress_.begun != progress_.ended) refuse();
+  }
 
   [[nodiscard]] const Progress& progress() const noexcept { return progress_; }
   [[nodiscard]] cache::Cache& cache() noexcept { return cache_; }
@@ -36,7 +38,7 @@ class Draft {
 
  private:
   void begin(const Event& event);
-  void check_not_failed() const;
+  [[noreturn]] void refuse() const;
 
   cache::Cache cache_;
   Progress progress_;
