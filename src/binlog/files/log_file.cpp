@@ -123,6 +123,13 @@ void LogFile::write(std::uint64_t offset, MutableBytes bytes) {
   file_->write(on_disk(offset), bytes);
 }
 
+void LogFile::start_writeback(std::uint64_t offset, std::uint64_t size) {
+  constexpr std::uint64_t step = 2U << 20;
+  const std::uint64_t from = (offset + header_size()) / step * step;
+  const std::uint64_t to = (offset + header_size() + size) / step * step;
+  if (to > from) file_->start_writeback(io::FileOffset{from}, to - from);
+}
+
 void LogFile::clear_in_use_flag() {
   std::array<std::uint8_t, 1> flags{};
   if (read(first_event_offset + flags_at, flags) != flags.size()) {

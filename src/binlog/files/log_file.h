@@ -27,12 +27,15 @@ class LogFile {
   /// Empty for a plain file.
   [[nodiscard]] const std::string& key_id() const noexcept { return key_id_; }
   [[nodiscard]] std::uint64_t size() const;
+  /// What the disk has before the stream. Only for aligning large writes.
+  [[nodiscard]] std::uint64_t header_size() const noexcept { return cipher_ ? sizeof(HeaderBytes) : 0; }
   [[nodiscard]] io::File& disk_file() const noexcept { return *file_; }
 
   std::size_t read(std::uint64_t offset, MutableBytes out);
   /// Encrypts `bytes` in place. No offset may be written twice.
   void write(std::uint64_t offset, MutableBytes bytes);
-  void start_writeback(std::uint64_t offset, std::uint64_t size) { file_->start_writeback(on_disk(offset), size); }
+  /// After a write that will be synced, and that more will follow: now and then, tells the disk to begin.
+  void start_writeback(std::uint64_t offset, std::uint64_t size);
   void sync() { file_->sync(); }
   /// Nothing may be written afterwards, since it would reuse the keystream.
   void truncate(std::uint64_t size) { file_->truncate(on_disk(size)); }
@@ -46,7 +49,7 @@ class LogFile {
  private:
   LogFile(std::shared_ptr<io::File> file, std::string name) : file_(std::move(file)), name_(std::move(name)) {}
   [[nodiscard]] io::FileOffset on_disk(std::uint64_t offset) const noexcept {
-    return io::FileOffset{offset + (cipher_ ? sizeof(HeaderBytes) : 0)};
+    return io::FileOffset{offset + header_size()};
   }
   void unlock(const Header& header, Bytes start, Keyring* keyring);
 

@@ -42,13 +42,12 @@ void copy_file(const io::Path& source, const io::Path& target, const keyring::Ma
   Buffer piece;
   std::uint64_t offset = 0;
   read([&](Bytes bytes) {
-    constexpr std::size_t writeback_step = 8U << 20;
     constexpr std::size_t piece_size = 256U << 10;
     for (; !bytes.empty(); bytes = bytes.subspan(piece.size()), offset += piece.size()) {
       piece.resize(0);
       piece.append(bytes.first(std::min(bytes.size(), piece_size)));
       file.write(offset, piece.bytes());
-      if (offset / writeback_step != (offset + piece.size()) / writeback_step) file.start_writeback(0, offset);
+      file.start_writeback(offset, piece.size());
     }
   });
   file.disk_file().set_modified(modified);  // A purge by age goes by it.

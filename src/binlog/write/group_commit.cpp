@@ -37,15 +37,15 @@ void GroupCommit::wait(Lock lock, Sync sync) {
 }
 
 void GroupCommit::lead(Lock lock) {
-  std::promise<bool> done;
-  open_group_ = done.get_future().share();
+  std::optional<std::promise<bool>> done;  // Nobody can join a leader that need not queue.
   Lock leading(leader_mutex_, std::try_to_lock);
   if (!leading) {
+    open_group_ = done.emplace().get_future().share();
     lock.unlock();
     leading.lock();
     lock.lock();
+    open_group_ = {};
   }
-  open_group_ = {};
   bool succeeded = true;
   try {
     queue_.check();
@@ -59,7 +59,7 @@ void GroupCommit::lead(Lock lock) {
     succeeded = false;
   }
   leading.unlock();
-  done.set_value(succeeded);
+  if (done) done->set_value(succeeded);
   if (!succeeded) queue_.check();
 }
 
@@ -90,7 +90,8 @@ void GroupCommit::complete(Batch batch) {
 
 void GroupCommit::pass_on() {
   // A chunk ends on a sector, so that what a power cut drops of the next one looks like whole zeroed sectors.
-  const std::size_t kept = offset() % LogFile::sector_size;
+  // It also ends on a multiple of its size, which lets the kernel cache it in one large page.
+  const std::size_t kept = (offset() + file_->header_size()) % chunk_size;
   Buffer full = std::exchange(pending_, queue_.spare_buffer());
   pending_.append(full.bytes().last(kept));
   full.resize(full.size() - kept);

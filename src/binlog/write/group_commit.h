@@ -44,7 +44,9 @@ class GroupCommit {
 
   static constexpr std::size_t chunk_size = 256U << 10;
   void pass_on_if_full() {
-    if (pending_.size() >= chunk_size) pass_on();
+    if ((pending_offset_ + file_->header_size()) % chunk_size + pending_.size() >= chunk_size &&
+        pending_.size() >= chunk_size / 4)
+      pass_on();
   }
   /// Readers may see all up to here, once it is written.
   void mark_whole(std::uint32_t commits) noexcept {
