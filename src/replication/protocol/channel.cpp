@@ -12,7 +12,7 @@ namespace {
 
 constexpr std::size_t dialogue_buffer = 8U << 10;
 /// Large enough to make socket calls rare, and small enough to stay in the L2 cache.
-constexpr std::size_t stream_buffer = 128U << 10;
+constexpr std::size_t stream_buffer = 256U << 10;
 
 }  // namespace
 
