@@ -62,6 +62,9 @@ class File {
   [[nodiscard]] virtual Status status() = 0;
   /// Best effort.
   virtual void set_modified(std::chrono::sys_time<std::chrono::nanoseconds> time) = 0;
+  /// Gives a pending file the owner and mode of the file that it will replace. Where there is none, root gives it to
+  /// the directory's owner. Best effort.
+  virtual void inherit_access() = 0;
   /// Gives a file from `create_pending` its name, atomically. Sync the file before and the directory after.
   virtual void publish(Overwrite overwrite) = 0;
 };
@@ -94,7 +97,7 @@ class FileSystem {
   virtual void sync_directory(const Path& directory) = 0;
   /// Exclusive, without a lock file. Throws `locked` if another writer, binvault or MySQL, has the directory.
   [[nodiscard]] virtual std::unique_ptr<Guard> lock_directory(const Path& directory) = 0;
-  /// Calls `changed` from another thread after a file in the directory is written, made or removed.
+  /// Calls `changed` from another thread after a file in the directory is written, made or removed, and each second.
   [[nodiscard]] virtual std::unique_ptr<Guard> watch(const Path& directory, std::function<void()> changed) = 0;
 };
 

@@ -54,6 +54,13 @@ void write_file(const Path& path, Bytes content, Overwrite overwrite) {
   publish_durably(*file, path, overwrite);
 }
 
+void write_bookkeeping(const Path& path, Bytes content, Overwrite overwrite) {
+  const auto file = fs().create_pending(path);
+  file->inherit_access();
+  file->write(FileOffset{0}, content);
+  publish_durably(*file, path, overwrite);
+}
+
 void secure_name(const Path& path) {
   try {
     fs().sync_directory(parent_of(path.has_filename() ? path : path.parent_path()));

@@ -35,6 +35,22 @@ Path temporary_name(const Path& directory) {
 
 Path path_in_proc(const Descriptor& fd) { return cat("/proc/self/fd/", fd.get()); }
 
+/// Leaves the cause of a failure in `errno`.
+bool try_rename_to_free_name(const char* from, const char* to) {
+  if (::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return true;
+  if (errno != EINVAL && errno != ENOSYS) return false;
+  // NFS lacks the flag and has hard links.
+  if (::link(from, to) == 0) {
+    ::unlink(from);
+    return true;
+  }
+  if (errno != EPERM && errno != ENOSYS && errno != EOPNOTSUPP) return false;
+  // Many FUSE mounts have neither. There, a file that appears between these two calls is replaced.
+  struct stat info {};
+  if (::lstat(to, &info) == 0) errno = EEXIST;
+  return errno == ENOENT && ::rename(from, to) == 0;
+}
+
 class PosixFile final : public File {
  public:
   /// `temporary` is the name that a pending file has meanwhile, where it cannot go without.
@@ -102,6 +118,16 @@ class PosixFile final : public File {
     ::futimens(fd_.get(), times.data());
   }
 
+  void inherit_access() override {
+    struct stat model {};
+    const bool replaces = ::lstat(path_.c_str(), &model) == 0 && S_ISREG(model.st_mode);
+    if (!replaces && (::geteuid() != 0 || ::stat(parent_of(path_).c_str(), &model) != 0)) return;
+    // Only root may give a file away. Anyone else may still be in its group, and the mode is for that group alone.
+    const bool same_group =
+        ::fchown(fd_.get(), model.st_uid, model.st_gid) == 0 || ::fchown(fd_.get(), ::geteuid(), model.st_gid) == 0;
+    if (replaces && same_group) ::fchmod(fd_.get(), (model.st_mode & 0666) | 0600);
+  }
+
   void publish(Overwrite overwrite) override {
     if (temporary_.empty()) {
       if (overwrite == Overwrite::no) return link_as(path_);
@@ -128,12 +154,7 @@ class PosixFile final : public File {
   }
 
   void rename_to_free_name() {
-    if (::renameat2(AT_FDCWD, temporary_.c_str(), AT_FDCWD, path_.c_str(), RENAME_NOREPLACE) != 0) {
-      // NFS lacks the flag and has hard links.
-      const bool flag_unknown = errno == EINVAL || errno == ENOSYS;
-      if (!flag_unknown || ::link(temporary_.c_str(), path_.c_str()) != 0) throw_errno("create", path_);
-      ::unlink(temporary_.c_str());
-    }
+    if (!try_rename_to_free_name(temporary_.c_str(), path_.c_str())) throw_errno("create", path_);
     temporary_.clear();
   }
 
@@ -153,7 +174,10 @@ void throw_errno(std::string_view verb, const Path& path) {
 }
 
 Descriptor open_descriptor(const Path& path, int flags) {
-  return Descriptor(uninterrupted([&] { return ::open(path.c_str(), flags | O_CLOEXEC | O_NOCTTY, 0600); }));
+  Descriptor fd(uninterrupted([&] { return ::open(path.c_str(), flags | O_CLOEXEC | O_NOCTTY, 0600); }));
+  if (!fd.valid() || fd.get() > STDERR_FILENO) return fd;
+  // The process has closed a standard stream. Whatever it prints there must not land in this file.
+  return Descriptor(::fcntl(fd.get(), F_DUPFD_CLOEXEC, STDERR_FILENO + 1));
 }
 
 std::optional<Status> posix_status(const Path& path) {

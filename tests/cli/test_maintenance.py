@@ -59,6 +59,19 @@ class Purge(Case):
         self.assertEqual(self.left_after("--keep-size", "114k"), [2, 3])
         self.assertEqual(self.left_after("--keep-size", "0"), [3])
 
+    def test_the_index_keeps_its_owner_and_mode(self):
+        index = self.logs / "binlog.index"
+        owner = (12345, 54321) if os.geteuid() == 0 else (os.geteuid(), os.getegid())
+        access = lambda: (index.stat().st_uid, index.stat().st_gid, index.stat().st_mode & 0o777)
+        os.chown(index, *owner)
+        index.chmod(0o640)
+        self.assertEqual(self.left_after("--to", "binlog.000002"), [2, 3])
+        self.assertEqual(access(), (*owner, 0o640))
+        index.unlink()
+        os.chown(self.logs, *owner)
+        binvault("recover", self.logs, "--keyring", self.logs / "keyring.json")
+        self.assertEqual(access(), (*owner, 0o600))
+
     def test_by_age(self):
         os.utime(self.logs / "binlog.000001", (NOON, NOON))
         os.utime(self.logs / "binlog.000002", (NOON + 60, NOON + 60))

@@ -1,5 +1,8 @@
 #include "io/files.h"
 
+#include <fcntl.h>
+#include <unistd.h>
+
 #include "support/fixtures.h"
 #include "support/test.h"
 
@@ -36,6 +39,17 @@ TEST_CASE("a password file loses its byte-order mark and line ends, and nothing 
   const TempDir directory;
   write_bytes(directory / "password", GENERATE(" a b ", " a b \n", " a b \r\n", "\xEF\xBB\xBF a b \n\n"));
   CHECK(Secret::from_file(directory / "password") == Secret(" a b "));
+}
+
+TEST_CASE("a file does not take the place of a standard stream that the process has closed") {
+  const TempDir directory;
+  const int saved = ::dup(STDIN_FILENO);
+  ::close(STDIN_FILENO);
+  const auto file = io::fs().create_pending(directory / "log");
+  const bool taken = ::fcntl(STDIN_FILENO, F_GETFD) >= 0;
+  ::dup2(saved, STDIN_FILENO);
+  ::close(saved);
+  CHECK(!taken);
 }
 
 }  // namespace binvault::test

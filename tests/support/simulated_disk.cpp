@@ -98,6 +98,8 @@ class SimulatedDisk::OpenFile final : public io::File {
     node_->modified = time;
   }
 
+  void inherit_access() override {}
+
   void publish(Overwrite overwrite) override {
     const auto lock = disk_.call(path_, Space::needed);
     if (overwrite == Overwrite::no && disk_.find(path_)) throw Error(ErrorCode::exists, path_.native() + " exists");

@@ -26,7 +26,8 @@ Uuid binlog::parse_identity(Bytes content, const io::Path& path) {
 Uuid binlog::ensure_identity(const io::Path& directory) {
   if (const auto known = directory_uuid(directory)) return *known;
   const Uuid uuid = Uuid::random();
-  io::write_file(directory / "auto.cnf", to_bytes(cat("[auto]\nserver-uuid=", uuid.to_string(), '\n')), Overwrite::no);
+  io::write_bookkeeping(directory / "auto.cnf", to_bytes(cat("[auto]\nserver-uuid=", uuid.to_string(), '\n')),
+                        Overwrite::no);
   return uuid;
 }
 

@@ -62,7 +62,7 @@ void RewrapRecord::save(const io::Path& directory) const {
     for (const Bytes part : std::array<Bytes, 3>{change.fingerprint, change.before, change.after}) out.bytes(part);
   }
   out.bytes(crypto::sha256(bytes.bytes()));
-  io::write_file(path_in(directory), bytes.bytes(), Overwrite::yes);
+  io::write_bookkeeping(path_in(directory), bytes.bytes(), Overwrite::yes);
 }
 
 void RewrapRecord::drop(const io::Path& directory) {
