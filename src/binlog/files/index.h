@@ -1,5 +1,6 @@
 #pragma once
 
+#include <optional>
 #include <string>
 #include <vector>
 
@@ -19,10 +20,18 @@ using Index = std::vector<IndexEntry>;
 [[nodiscard]] std::vector<std::string> names_of(const Index& index);
 
 /// Takes any line ends, encoding and path style. Throws `damaged` for a line that names no log.
+/// Leaves out a last line that `append_to_index` did not finish.
 [[nodiscard]] Index parse_index(Bytes content, const std::string& name);
 [[nodiscard]] Index read_index(const io::Path& path);
 /// Atomic and durable.
 void write_index(const io::Path& path, const Index& index);
+
+/// The size of what `write_index` writes.
+[[nodiscard]] std::uint64_t size_on_disk(const Index& index);
+/// Durably adds the file that follows the last one to an index of `size` bytes that `write_index` wrote, and returns
+/// the new size. Nothing, having changed nothing, if the index must be written whole instead.
+[[nodiscard]] std::optional<std::uint64_t> append_to_index(const io::Path& path, std::uint64_t size,
+                                                           const IndexEntry& entry);
 
 /// Replaces the index, and removes the files that it no longer has. As MySQL does, it first lists them in a
 /// second file, so that `finish_removal` can tell them from files that someone else put there.

@@ -35,7 +35,8 @@ class Planner {
       if (LogName::parse(name) > newest) entries_.push_back(IndexEntry::beside_index(name));
     }
     while (!entries_.empty() && drop_last(entries_.size() <= indexed)) entries_.pop_back();
-    plan_.index_changes |= entries_.size() != indexed;
+    // A half-made file may have left part of its line in the index.
+    plan_.index_changes |= entries_.size() != indexed || !plan_.half_made.empty();
     if (entries_.empty()) return std::move(plan_);
 
     // The index may have missed the last rotation, which also closes the file before it.

@@ -81,7 +81,11 @@ void LogWriter::switch_to(NextFile next) {
     const std::optional<GtidSet> purged = std::exchange(next.style.purged, std::nullopt);
     const Index dropped = purged ? std::exchange(index_, {}) : Index{};
     index_.push_back(IndexEntry::beside_index(name));
-    write_index_and_remove(index_path_, index_, dropped);
+    if (index_size_) index_size_ = purged ? std::nullopt : append_to_index(index_path_, *index_size_, index_.back());
+    if (!index_size_) {
+      write_index_and_remove(index_path_, index_, dropped);
+      index_size_ = size_on_disk(index_);
+    }
     if (purged) tail_.gtids() = *purged;
     tail_.switch_to(std::move(next.file), directory_ / name, next.size, purged.has_value());
   } catch (const std::exception& error) {
@@ -166,6 +170,7 @@ std::vector<std::string> LogWriter::purge(const PurgeRule& rule) {
   if (taken.empty()) return {};
   const Index dropped(index_.begin(), index_.begin() + std::ssize(taken));
   Index kept(index_.begin() + std::ssize(taken), index_.end());
+  index_size_.reset();
   try {
     replace_index(index_path_, kept, dropped);
   } catch (...) {

@@ -71,6 +71,7 @@ class LogWriter {
 
   std::mutex index_mutex_;  // Taken after the tail's lock, so that a purge holds up no commit.
   Index index_;
+  std::optional<std::uint64_t> index_size_;  // Known while the file is as the last rotation left it.
 
   LogName next_name_;
   Style style_;
