@@ -1,5 +1,6 @@
 """What the tool may overwrite, and how it behaves on terminals, pipes and signals."""
 
+import fcntl
 import os
 import pty
 import select
@@ -73,6 +74,25 @@ class Overwriting(Case):
         self.assertIn("File too large", run("prlimit", "--fsize=4096", *command, status=1).err)
         self.assertEqual(snapshot(self.dir), before)
 
+    def test_a_write_that_fails_only_at_close_is_an_error(self):
+        out = self.dir / "out"
+        strace = "strace", "-f", "-o", "/dev/null", "-P", out, "-e", "inject=close:error=EDQUOT"
+        out.touch()
+        result = run("sh", "-c", f'"$@" >{out}', "sh", *strace, TOOL, "decrypt", self.log, *self.keys, status=1)
+        self.assertIn("quota exceeded", result.err)
+
+    def test_a_closed_stdout_is_an_error(self):
+        result = run("sh", "-c", '"$@" >&-', "sh", TOOL, "decrypt", self.log, *self.keys, status=1)
+        self.assertIn("cannot write the output", result.err)
+
+    def test_output_works_without_nameless_files_hard_links_or_exclusive_renames(self):
+        lacks = "access:error=ENOENT", "renameat2:error=EINVAL", "link:error=EPERM"
+        strace = ["strace", "-f", *(f"--inject={lack}" for lack in lacks)]
+        out = self.dir / "out/log"
+        out.parent.mkdir()
+        self.assertRegex(run(*strace, TOOL, "decrypt", self.log, "-o", out, *self.keys).err, r"link\(.*INJECTED")
+        self.assertEqual(snapshot(out.parent), {Path("log"): binvault("decrypt", self.log, *self.keys).stdout})
+
 
 class PipesAndSignals(Case):
     def test_a_closed_pipe_is_quiet_whether_or_not_the_parent_ignores_its_signal(self):
@@ -93,6 +113,16 @@ class PipesAndSignals(Case):
                     result = run("strace", "-f", *at_second_write, TOOL, command, log, "-o", target, status=None)
                     self.assertIn(f"killed by {name}", result.err)
                     self.assertEqual(os.listdir(out), [])
+
+    def test_one_signal_ends_a_write_to_a_fifo_that_nobody_reads(self):
+        fifo = self.dir / "fifo"
+        os.mkfifo(fifo)
+        process = self.spawn(TOOL, "decrypt", large_log(self.dir / "binlog.000001", 4), "-o", fifo)
+        with open(fifo, "rb") as pipe:
+            held = lambda: int.from_bytes(fcntl.ioctl(pipe, termios.FIONREAD, bytes(4)), "little")
+            wait_until(lambda: held() > 50_000, "the pipe fills")
+            process.terminate()
+            self.assertEqual(process.wait(60), -signal.SIGTERM)
 
     def test_core_dumps_are_off(self):
         log = large_log(self.dir / "binlog.000001", 4)
@@ -151,6 +181,7 @@ class Terminal(Case):
         process = self.start("keyring", "create", *self.keys)
         wait_until(lambda: self.shows("New passphrase"), "the prompt shows")
         self.assertFalse(echoes())
+        self.assertEqual(termios.tcgetattr(self.terminal)[6][termios.VSUSP], b"\0", "after Ctrl-Z the echo would be on")
         process.terminate()
         self.assertEqual((process.wait(60), echoes()), (-signal.SIGTERM, True))
 

@@ -1,5 +1,7 @@
+#include <fcntl.h>
 #include <sys/prctl.h>
 #include <sys/resource.h>
+#include <unistd.h>
 
 #include <csignal>
 #include <new>
@@ -13,6 +15,10 @@ namespace binvault::tool {
 namespace {
 
 void prepare_process() {
+  // A closed standard stream stays one that cannot be written, and no socket or file gets its number.
+  for (const int stream : {STDIN_FILENO, STDOUT_FILENO, STDERR_FILENO}) {
+    if (::fcntl(stream, F_GETFD) < 0) ::open("/dev/null", O_RDONLY);
+  }
   // A core dump would hold keys and rows. The limit alone does not stop one that is piped to a collector.
   const rlimit none{0, 0};
   ::setrlimit(RLIMIT_CORE, &none);
@@ -25,7 +31,7 @@ void prepare_process() {
 Exit run_and_explain(const std::vector<std::string>& words) {
   try {
     const Exit status = dispatch(words);
-    flush_output();
+    finish_output();
     return status;
   } catch (const Interrupted& interrupted) {
     die_of(interrupted.signal);

@@ -37,11 +37,12 @@ int write_fully(int fd, std::string_view bytes) {
   return 0;
 }
 
-void write_stdout(std::string_view bytes) {
-  const int error = write_fully(STDOUT_FILENO, bytes);
+void check_output(int error) {
   if (error == EPIPE) throw Interrupted{SIGPIPE};
   if (error != 0) throw Error(ErrorCode::io, "cannot write the output: " + std::generic_category().message(error));
 }
+
+void write_stdout(std::string_view bytes) { check_output(write_fully(STDOUT_FILENO, bytes)); }
 
 void write_message(std::string_view prefix, std::string_view message) {
   show_status({});
@@ -59,6 +60,12 @@ void write_output(std::string_view bytes) {
 }
 
 void flush_output() { write_stdout(std::exchange(pending_output, {})); }
+
+void finish_output() {
+  flush_output();
+  // NFS and quotas may report a failed write only when a descriptor of the file is closed.
+  if (const int copy = ::dup(STDOUT_FILENO); copy >= 0 && ::close(copy) != 0 && errno != EINTR) check_output(errno);
+}
 
 void print(std::string_view line) {
   show_status({});

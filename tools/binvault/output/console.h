@@ -9,6 +9,8 @@ namespace binvault::tool {
 /// A closed pipe ends the process quietly. Any other failure throws `io`.
 void write_output(std::string_view bytes);
 void flush_output();
+/// The last flush.
+void finish_output();
 /// One line of results, escaped.
 void print(std::string_view line);
 

@@ -84,7 +84,9 @@ void write_plain_log(const Arguments& arguments, const std::vector<LogSet>& logs
     produce([](Bytes bytes) { write_output(to_text(bytes)); });
     return flush_output();
   }
-  const DeferInterrupts defer;
+  // A pipe or device leaves nothing to remove, and may block for ever.
+  std::optional<DeferInterrupts> defer;
+  if (std::error_code absent; !std::filesystem::is_other(output, absent)) defer.emplace();
   OutputFile file(output, overwrite_from(arguments));
   produce([&](Bytes bytes) {
     throw_if_interrupted();

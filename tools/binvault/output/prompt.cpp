@@ -19,6 +19,7 @@ class SilentTerminal {
     ::tcgetattr(fd_, &saved_);
     termios silent = saved_;
     silent.c_lflag &= ~static_cast<tcflag_t>(ECHO);
+    silent.c_cc[VSUSP] = _POSIX_VDISABLE;  // After Ctrl-Z and `fg`, the shell would have put the echo back on.
     ::tcsetattr(fd_, TCSANOW, &silent);
   }
   SilentTerminal(const SilentTerminal&) = delete;
