@@ -30,6 +30,14 @@ class Limits(Case):
         path = PlainLog().event(40, fields + b"junk").save(self.dir / "binlog.000001")
         self.assertIn("binlog.000001:", confined("events", path, status=1).err)
 
+    def test_too_little_memory_to_unpack_is_not_called_damage(self):
+        inner = struct.pack("<IBIIIHQ", 0, 16, 1, 27, 0, 0, 1)
+        frame = b"\x28\xb5\x2f\xfd\x00\x88" + (len(inner) << 3 | 1).to_bytes(3, "little") + inner  # A window of 128 MiB.
+        fields = b"\x02\x01\x00" + b"\x03\x01\x1b" + b"\x00"
+        path = PlainLog().event(40, fields + frame).save(self.dir / "binlog.000001")
+        self.assertIn("COMMIT", binvault("events", path).out)
+        self.assertIn("out of memory", confined("events", path, megabytes=96, status=1).err)
+
     def test_an_oversized_or_overdeep_keyring_is_refused(self):
         huge = self.secret_file("huge.json", "{")
         os.truncate(huge, 1 << 33)

@@ -1,6 +1,7 @@
 #include "binlog/events/payload.h"
 
 #include <zstd.h>
+#include <zstd_errors.h>
 
 #include "base/cat.h"
 #include "binlog/events/layout.h"
@@ -59,6 +60,7 @@ void unpack_payload(const Event& payload, const std::function<void(const Event&)
     const MutableBytes room = events.extend(std::min<std::size_t>(ZSTD_DStreamOutSize(), 4096 + total));
     ZSTD_outBuffer output{room.data(), room.size(), 0};
     const std::size_t result = ZSTD_decompressStream(context.get(), &output, &input);
+    if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation) throw std::bad_alloc();
     if (ZSTD_isError(result) != 0) in.fail(ZSTD_getErrorName(result));
     if ((total += output.pos) > parts.unpacked_size) in.fail("it unpacks to more than it says");
     events.resize(kept + output.pos);
