@@ -1,5 +1,7 @@
 """`binvault serve`: its options, accounts and statements."""
 
+import os
+import socket
 import ssl
 import subprocess
 
@@ -96,6 +98,14 @@ class Accounts(ServerCase):
                           "ALTER INSTANCE ROTATE BINLOG MASTER KEY"]:
             self.refused(1227, client.query, statement)
         self.assertEqual(snapshot(self.dir), before)
+
+    def test_a_bad_tls_record_behind_a_good_one_is_named(self):
+        server = self.serve(*self.listening())
+        client = server.client(tls=wire.any_certificate())
+        client.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_CORK, 1)
+        client.socket.sendall(b"\1\0")
+        os.write(client.socket.fileno(), b"\x17\3\3\0\x20" + bytes(32))
+        server.wait_for("bad record mac")
 
     def test_tls_works_with_a_made_up_certificate_or_a_given_one(self):
         server = self.serve(*self.listening())

@@ -45,6 +45,7 @@ Tls::Tls(Link& link, const TlsContext& context, Bytes early)
 }
 
 std::size_t Tls::read(MutableBytes out) {
+  if (failure_) std::rethrow_exception(failure_);
   // One call gives one record at most, so go on while whole records are at hand.
   std::size_t total = 0;
   while (total < out.size()) {
@@ -53,17 +54,20 @@ std::size_t Tls::read(MutableBytes out) {
     const int result = SSL_read_ex(ssl_.get(), out.data() + total, out.size() - total, &count);
     if (result == 1) {
       total += count;
-    } else if (total > 0) {
-      ERR_clear_error();  // A real failure comes again at the next call, after the good bytes are used.
-      break;
-    } else {
+    } else if (total == 0) {
       refill(result, out.first(std::min(out.size(), tls_batch)));
+    } else {
+      // OpenSSL allows no call after a failure, and gives its reason only now. The good bytes are used first.
+      if (const int cause = SSL_get_error(ssl_.get(), result); cause != SSL_ERROR_WANT_READ)
+        failure_ = failure_of(cause);
+      break;
     }
   }
   return total;
 }
 
 void Tls::write(Bytes bytes) {
+  if (failure_) std::rethrow_exception(failure_);
   while (!bytes.empty()) {
     std::size_t count = 0;
     ERR_clear_error();
@@ -95,26 +99,29 @@ void Tls::drain() {
 }
 
 void Tls::refill(int result, MutableBytes scratch) {
-  SSL* ssl = ssl_.get();
-  const int cause = SSL_get_error(ssl, result);
-  if (cause == SSL_ERROR_WANT_READ) {
-    drain();
-    return feed(scratch.first(link_.read(scratch)));
+  if (const int cause = SSL_get_error(ssl_.get(), result); cause != SSL_ERROR_WANT_READ) {
+    failure_ = failure_of(cause);
+    std::rethrow_exception(failure_);
   }
+  drain();
+  feed(scratch.first(link_.read(scratch)));
+}
 
+std::exception_ptr Tls::failure_of(int cause) {
+  SSL* ssl = ssl_.get();
   const std::string reason = take_openssl_error();
-  if (cause == SSL_ERROR_ZERO_RETURN) throw HungUp();
+  if (cause == SSL_ERROR_ZERO_RETURN) return std::make_exception_ptr(HungUp());
   try {
     drain();
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the alert is a courtesy, and `reason` says more.
   }
   if (const long verdict = SSL_get_verify_result(ssl);
       SSL_get_verify_mode(ssl) != SSL_VERIFY_NONE && verdict != X509_V_OK) {
-    throw UntrustedPeer(ErrorCode::network,
-                        concat("its TLS certificate failed verification: ", X509_verify_cert_error_string(verdict)),
-                        "check --source-ssl-ca, and that the certificate names the host in --source");
+    return std::make_exception_ptr(UntrustedPeer(
+        ErrorCode::network, concat("its TLS certificate failed verification: ", X509_verify_cert_error_string(verdict)),
+        "check --source-ssl-ca, and that the certificate names the host in --source"));
   }
-  throw Error(ErrorCode::network, concat("TLS failed: ", reason));
+  return std::make_exception_ptr(Error(ErrorCode::network, concat("TLS failed: ", reason)));
 }
 
 }  // namespace binvault::replication

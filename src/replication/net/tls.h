@@ -1,5 +1,6 @@
 #pragma once
 
+#include <exception>
 #include <memory>
 #include <optional>
 #include <string>
@@ -54,9 +55,11 @@ class Tls {
   void drain();
   /// After a call that gave `result`: fetches input into `scratch` if it lacked only that, and throws otherwise.
   void refill(int result, MutableBytes scratch);
+  [[nodiscard]] std::exception_ptr failure_of(int cause);
 
   Link& link_;
   std::unique_ptr<ssl_st, void (*)(ssl_st*)> ssl_;
+  std::exception_ptr failure_;
 };
 
 }  // namespace binvault::replication
