@@ -16,10 +16,8 @@ class DirectoryWatch final : public Guard {
       : inotify_(::inotify_init1(IN_CLOEXEC | IN_NONBLOCK)),
         stop_(::eventfd(0, EFD_CLOEXEC)),
         changed_(std::move(changed)) {
-    if (!inotify_.valid() || !stop_.valid() ||
-        ::inotify_add_watch(inotify_.get(), directory.c_str(), IN_MODIFY | IN_CREATE | IN_MOVE | IN_DELETE) < 0) {
-      throw_errno("watch", directory);
-    }
+    if (!stop_.valid()) throw_errno("watch", directory);
+    ::inotify_add_watch(inotify_.get(), directory.c_str(), IN_MODIFY | IN_CREATE | IN_MOVE | IN_DELETE);
     thread_ = std::thread([this] { run(); });
   }
 
@@ -31,9 +29,11 @@ class DirectoryWatch final : public Guard {
  private:
   void run() {
     std::array<pollfd, 2> fds{{{inotify_.get(), POLLIN, 0}, {stop_.get(), POLLIN, 0}}};
-    while (uninterrupted([&] { return ::poll(fds.data(), fds.size(), -1); }) > 0 && fds[1].revents == 0) {
+    // inotify may have run into its limits, and it never sees another host's writes to a network file system.
+    constexpr int longest_wait_ms = 1000;
+    while (::poll(fds.data(), fds.size(), longest_wait_ms) <= 0 || fds[1].revents == 0) {
       std::array<char, 8192> events{};
-      if (::read(inotify_.get(), events.data(), events.size()) > 0) changed_();
+      if (fds[0].revents == 0 || ::read(inotify_.get(), events.data(), events.size()) > 0) changed_();
     }
   }
 

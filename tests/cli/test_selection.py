@@ -127,11 +127,21 @@ class Events(Case):
         self.assertIn("binlog.000001:", result.err)
 
     def test_follow_shows_what_is_appended_and_ends_at_a_stop(self):
+        self.check_follow()
+
+    def test_follow_needs_no_inotify(self):
+        self.check_follow("strace", "-fo", "/dev/null", "--inject=inotify_add_watch:error=ENOSPC")
+
+    def test_a_statement_that_ends_in_the_words_of_a_transactions_start_is_whole(self):
+        path = PlainLog().statement(b"CREATE TABLE t (a INT) -- no START TRANSACTION").save(self.dir / "binlog.000001")
+        self.assertIn(b"CREATE TABLE t", binvault("extract", path).stdout)
+
+    def check_follow(self, *under):
         log = PlainLog().statement(b"DO 1")
         log.bytes[21] |= 1  # In use.
         path = log.save(self.dir / "binlog.000001")
         options = ["--follow", "--grep", "do", "--stop-datetime", "2026-01-31T13:00Z"]
-        follower = self.spawn(TOOL, "events", self.dir, *options, stdout=subprocess.PIPE, bufsize=0)
+        follower = self.spawn(*under, TOOL, "events", self.dir, *options, stdout=subprocess.PIPE, bufsize=0)
 
         def append(sql, time):
             size = len(log.bytes)

@@ -67,10 +67,7 @@ Boundary TransactionTracker::step_query(const Event& event) {
     if (state_ == State::in_block) state_ = State::idle;
     return enter(State::in_block);
   }
-  if (starts_with_any_case(sql, "XA START") ||
-      (sql.starts_with("CREATE TABLE") && sql.ends_with(" START TRANSACTION"))) {
-    return enter(State::in_block);
-  }
+  if (starts_with_any_case(sql, "XA START")) return enter(State::in_block);
   const bool ends = state_ != State::in_block || is_keyword(sql, "COMMIT") || is_keyword(sql, "ROLLBACK") ||
                     starts_with_any_case(sql, "XA COMMIT") || starts_with_any_case(sql, "XA ROLLBACK");
   return ends ? finish() : Boundary::inside;
