@@ -3,6 +3,7 @@
 #include <chrono>
 #include <cstdint>
 #include <filesystem>
+#include <functional>
 #include <iterator>
 #include <memory>
 #include <optional>
@@ -36,6 +37,10 @@ class Reader {
   [[nodiscard]] const Event* next();
   /// After `next` gave null: sleeps until there may be more, and returns true, or until the timeout or a stop.
   bool wait(std::chrono::milliseconds timeout, const std::stop_token& stop = {});
+
+  /// Has `next` call `action` after each MiB of events that it passes over, since that can go on for long.
+  /// The action must not use the reader, and may throw.
+  void while_skipping(std::function<void()> action);
 
   /// After `next` gave null: whether it reached the stop of its `Selection`, so that there is no more to wait for.
   [[nodiscard]] bool finished() const noexcept;

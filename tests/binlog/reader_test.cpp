@@ -140,4 +140,20 @@ TEST_CASE_METHOD(ThreeFiles, "extract stops short of damage that lies past its s
   CHECK_FAILS(extracted({}), damaged, "binlog.000002");
 }
 
+TEST_CASE("a reader calls back while it skips, and goes on after that has thrown") {
+  const Store store;
+  Log log = store.open();
+  Session session = log.session();
+  for (std::int64_t number = 1; number <= 7; ++number) commit_row(session, std::string(600'000, 'r'), number);
+  commit_row(session, "wanted", 8);
+  Reader reader = log.read_after(source_gtids("1-7"));
+  int calls = 0;
+  reader.while_skipping([&] {
+    if (++calls == 2) throw Error(ErrorCode::network, "gone");
+  });
+  CHECK_FAILS(rows_of(reader), network, "gone");
+  CHECK(rows_of(reader) == Strings{"wanted"});
+  CHECK(calls == 3);
+}
+
 }  // namespace binvault::test

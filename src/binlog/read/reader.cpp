@@ -67,6 +67,10 @@ const Event* Reader::State::next_judged() {
     in_chosen_ = verdict == Verdict::give && cursor_.boundary() == Boundary::begins && !plan_.selection.stop;
     if (verdict == Verdict::give) return event;
     finished_ = verdict == Verdict::stop;
+    if (while_skipping_ && (skipped_ += event->bytes().size()) >= 1U << 20) {
+      skipped_ = 0;
+      while_skipping_();
+    }
   }
   return nullptr;
 }
@@ -127,6 +131,8 @@ const Event* Reader::next() { return state_->next(); }
 bool Reader::wait(std::chrono::milliseconds timeout, const std::stop_token& stop) {
   return state_->catalog_->wait(state_->changes_seen_, timeout, stop);
 }
+
+void Reader::while_skipping(std::function<void()> action) { state_->while_skipping_ = std::move(action); }
 
 bool Reader::finished() const noexcept { return state_->finished_; }
 const std::string& Reader::file() const noexcept { return state_->cursor_.file()->name; }

@@ -42,6 +42,8 @@ class Reader::State {
   binlog::Lookahead lookahead_;
   binlog::Continuity continuity_;
 
+  std::function<void()> while_skipping_;
+  std::uint64_t skipped_ = 0;  // Since its last call.
   const Event* undecided_ = nullptr;
   std::optional<Error> gap_;
   std::uint64_t offset_ = 0;
