@@ -297,7 +297,7 @@ class Dump:
 
     def __init__(self, link, request, semisync):
         self.link, self.semisync, self.blocking = link, semisync, not request[1] & 1
-        intervals = struct.iter_unpack("<QQ", request[55:])
+        self.request, intervals = request, struct.iter_unpack("<QQ", request[55:])
         self.has = {number for first, end in intervals for number in range(first, end)}
 
     def send(self, *events, ack=False):

@@ -7,6 +7,7 @@ from itertools import islice
 
 import wire
 from harness import binvault, binvault_json, snapshot
+from logs import SERVER, large_log
 from serving import ServerCase
 from wire import FORMAT, GTID, HEARTBEAT, ROTATE, SOURCE_UUID, XID, encode_gtids, gtid_numbers
 
@@ -55,6 +56,14 @@ class Dumps(ServerCase):
         for before, event in zip(events, events[1:]):
             if event.type not in (HEARTBEAT, ROTATE, FORMAT):
                 self.assertEqual(event.next_position - event.size, before.next_position)
+
+    def test_a_dump_beats_while_it_skips(self):
+        large_log(self.store / "binlog.000001", 64)
+        client = self.serve("--read-only", *self.listening()).client()
+        client.query("SET @source_heartbeat_period = 1000000")
+        _, _, previous, beat, *rest = client.dump(gtids=encode_gtids(SERVER, (1, 63)))
+        self.assertEqual((beat.type, beat.next_position), (HEARTBEAT, previous.next_position))
+        self.assertEqual(gtid_numbers(rest), [64])
 
     def test_a_dump_that_cannot_be_served_gets_error_1236(self):
         server, logs = self.serve_corpus("basic")
@@ -165,6 +174,20 @@ class Pulls(ServerCase):
             (self.pulling(self.source(), password=wrong), "Access denied"),
         ]:
             self.assertIn(complaint, self.serve_to_exit(*options, status=1))
+
+    def test_a_transaction_without_an_end_is_not_dropped_in_silence(self):
+        source = self.source()
+        source.add(2)
+        source.transactions[1].pop()
+        self.assertIn("has no end", self.serve_to_exit(*self.pulling(source), "--once", status=1))
+        self.assertEqual(self.stored_gtids(), "")
+
+    def test_a_source_from_before_tags_is_sent_none(self):
+        other = "00000000-0000-4000-8000-000000000001"
+        source = self.source(gtid_purged=f"{other}:old:1-5,{SOURCE_UUID}:1-2:batch:7")
+        source.add(3)
+        self.assertIn("1 new transactions", self.serve_to_exit(*self.pulling(source), "--once"))
+        self.assertEqual(source.dumps[0].request[23:], encode_gtids(SOURCE_UUID, (1, 2)))
 
     def test_an_account_with_the_native_password_plugin_logs_in(self):
         source = self.source(plugin=b"mysql_native_password")

@@ -228,3 +228,19 @@ class Sources(Replication):
         purge()
         self.assertIn(f"lacks: {uuid}:4-5", self.serve_to_exit(*self.pulling(source), status=1))
         self.assertEqual(self.stored_gtids(), f"{uuid}:1-3")
+
+
+class SameServerId(Replication):
+    def test_a_replica_with_its_logs_own_server_id_keeps_its_position_and_is_pointed_out(self):
+        source = self.source_with_table()
+        server = self.serve(*self.pulling(source), *self.listening())
+        server.wait_for_gtids(source.gtid_executed())
+        [end] = server.sql("SHOW BINARY LOG STATUS")
+        replica = self.mysql("replica", f"--server-id={source.port}")
+        replica.sql(f"""CHANGE REPLICATION SOURCE TO SOURCE_HOST = '127.0.0.1', SOURCE_PORT = {server.port},
+            SOURCE_USER = 'repl', SOURCE_PASSWORD = 'repl-password', SOURCE_SSL = 1, SOURCE_AUTO_POSITION = 0,
+            SOURCE_LOG_FILE = '{end["File"]}', SOURCE_LOG_POS = 4; START REPLICA""")
+        server.wait_for("give it another server_id")
+        read_to = lambda: replica.sql("SHOW REPLICA STATUS")[0][5:7]
+        wait_until(lambda: read_to() == [end["File"], end["Position"]], f"the replica has read to {end}", seconds=20)
+        self.assertEqual(replica.gtid_executed(), "")

@@ -60,6 +60,15 @@ class Clients(ServerCase):
         received = int(run(SCRIPTS / "dump-drain", server.port).out.split()[0])
         self.assertGreater(received, sum(file.stat().st_size for file in files))
 
+    def test_a_dump_by_gtids_that_names_a_file_does_not_mind_what_is_purged(self):
+        source = self.mysql("source")
+        source.sql("CREATE DATABASE a; FLUSH BINARY LOGS; CREATE DATABASE b; PURGE BINARY LOGS TO 'binlog.000002'")
+        archive = self.serve("--read-only", *self.listening(), store=source.data, keyring=source.keyring)
+        for server in source, archive:
+            dump = partial(run, *command("mysqlbinlog", server, "--read-from-remote-source=BINLOG-DUMP-GTIDS"))
+            self.assertEqual(gtids_in(dump("binlog.000002").out), ["2"])
+            dump("", status=1)
+
     def test_mysqlbinlog_follows_with_stop_never(self):
         source = self.source()
         server = self.serve(*self.pulling(source), *self.listening())

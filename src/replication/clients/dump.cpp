@@ -20,8 +20,8 @@ constexpr milliseconds longest_wait{1000};
 Reader open_reader(const LogView& view, const DumpRequest& request) {
   if (view.kind() == LogKind::relay) refuse_dump("this server keeps relay logs, which it does not serve");
   if (!request.gtids) return view.read_from(request.start);
-  Reader reader = view.read_after(*request.gtids);  // Also when a file is named, since it checks what is purged.
-  if (request.start.file.empty()) return reader;
+  if (request.start.file.empty()) return view.read_after(*request.gtids);
+  // A client that names a file wants nothing before it, purged or not.
   return view.read({.start = request.start, .exclude = *request.gtids});
 }
 
@@ -30,6 +30,12 @@ std::optional<milliseconds> heartbeat_period(const Context& context) {
   const std::uint64_t nanoseconds = to_number<std::uint64_t>(text.value_or("")).value_or(0);
   if (nanoseconds == 0) return std::nullopt;
   return milliseconds(std::clamp<std::uint64_t>(nanoseconds / 1'000'000, 1, 86'400'000));
+}
+
+/// Nothing for a client such as `mysqlbinlog`, which gives no UUID and takes events of any server id.
+std::optional<std::uint32_t> replica_id(const DumpRequest& request, const Context& context) {
+  if (!context.either_variable("replica_uuid", "slave_uuid")) return std::nullopt;
+  return request.server_id;
 }
 
 /// The replica keeps its own idea of the sender's file and offset, and stops if an event or a heartbeat contradicts it.
@@ -41,6 +47,7 @@ class Sender {
         store_(context.shared.store),
         channel_(context.channel),
         server_id_(store_.options().server_id),
+        replica_id_(replica_id(request, context)),
         period_(heartbeat_period(context)),
         generation_(store_.generation()),
         view_(store_.view()),
@@ -55,6 +62,9 @@ class Sender {
 
   void run(const std::stop_token& stop) {
     channel_.expect_stream_out();
+    reader_.while_skipping([&] {
+      if (stop.stop_requested() || !keep_in_touch()) throw HungUp();
+    });
     if (reader_.offset() > first_event_offset) begin_file(reader_.format_description(), reader_.offset());
     while (send_available()) {
       if (!request_.blocking) return channel_.send(end_packet());
@@ -77,6 +87,7 @@ class Sender {
       if (type == EventType::anonymous_gtid && request_.gtids) {
         refuse_dump(concat(reader_.file(), ':', offset, " has a transaction without a GTID; ask by position instead"));
       }
+      if (event->server_id() == replica_id_) warn_of_own_transaction();
       channel_.send_event(event->bytes());
       told_.offset = offset + event->bytes().size();
       if (type == EventType::rotate) told_ = rotate_target(*event);
@@ -86,25 +97,30 @@ class Sender {
     return true;
   }
 
+  /// For while there is nothing to send. False if the client has gone.
+  bool keep_in_touch() {
+    if (std::exchange(active_, false)) quiet_since_ = Clock::now();
+    if (period_ && Clock::now() >= quiet_since_ + *period_ && !told_.file.empty()) {
+      send_heartbeat(told_.offset);
+      quiet_since_ = Clock::now();
+    }
+    channel_.flush();
+    return !channel_.link().hung_up();
+  }
+
   /// False if the dump is over.
   bool await_more(const std::stop_token& stop) {
-    if (std::exchange(active_, false)) quiet_since_ = Clock::now();
-    for (;;) {
+    while (keep_in_touch()) {
       milliseconds wait = longest_wait;
       if (period_) {
-        if (Clock::now() >= quiet_since_ + *period_ && !told_.file.empty()) {
-          send_heartbeat(told_.offset);
-          quiet_since_ = Clock::now();
-        }
         const auto due = std::chrono::ceil<milliseconds>(quiet_since_ + *period_ - Clock::now());
         wait = std::clamp(due, milliseconds(1), longest_wait);
       }
-      channel_.flush();
-      if (channel_.link().hung_up()) return false;
       const bool more = reader_.wait(wait, stop);
       if (stop.stop_requested() || store_.generation() != generation_) return false;
       if (more) return true;
     }
+    return false;
   }
 
   void begin_file(const Event& format, std::uint64_t offset) {
@@ -121,8 +137,9 @@ class Sender {
     const bool at_start = offset == first_event_offset;
     std::uint32_t created = FormatDescription::decode(format.bytes()).created;
     if (!at_start || (created != 0 && first && has_first_transaction())) created = 0;
+    // A replica drops a format description that bears its own id, and then loses count of its position.
     const EventHeader header{.timestamp = format.timestamp(),
-                             .server_id = format.server_id(),
+                             .server_id = format.server_id() == replica_id_ ? server_id_ : format.server_id(),
                              .next_position = at_start ? format.next_position() : 0,
                              .flags = static_cast<std::uint16_t>(format.flags() & ~Event::in_use_flag)};
     channel_.send_event(restamp_format_description(format, header, created).view().bytes());
@@ -140,6 +157,14 @@ class Sender {
     return false;
   }
 
+  void warn_of_own_transaction() {
+    if (reader_.boundary() == Boundary::outside || std::exchange(warned_, true)) return;
+    report(Severity::warning,
+           concat("the replica with server id ", *replica_id_, " is sent transactions that bear that id, from ",
+                  reader_.file(), ':', reader_.offset(),
+                  " on, and will skip them; to restore a server from its own logs, give it another server_id"));
+  }
+
   void send_heartbeat(std::uint64_t offset) {
     told_.offset = offset;
     channel_.send_event(heartbeat(told_, server_id_, checksums_, request_.heartbeat_v2).view().bytes());
@@ -149,6 +174,7 @@ class Sender {
   const Store& store_;
   Channel& channel_;
   const std::uint32_t server_id_;
+  const std::optional<std::uint32_t> replica_id_;
   const std::optional<milliseconds> period_;
   const std::uint64_t generation_;  // Taken before the view, so that no change can slip between them.
   const LogView view_;
@@ -157,6 +183,7 @@ class Sender {
   bool knows_checksums_;
   bool checksums_;
   Position told_;
+  bool warned_ = false;
   bool active_ = false;  // Whether an event was sent since the last wait.
   Clock::time_point quiet_since_ = Clock::now();
 };

@@ -1,5 +1,8 @@
 #include "replication/source/dialogue.h"
 
+#include <algorithm>
+#include <array>
+
 #include "binvault/diagnostics.h"
 #include "replication/protocol/commands.h"
 #include "replication/protocol/replies.h"
@@ -79,6 +82,22 @@ SourceFacts negotiate(Channel& channel, const SourceOptions& options, const Repl
   facts.checksums = ask(channel, "SELECT @source_binlog_checksum") == "CRC32";
   facts.semisync = options.semisync && start_semisync(channel);
   return facts;
+}
+
+GtidSet as_known_to(std::string_view source_version, const GtidSet& gtids) {
+  const std::array before_tags{"5.", "8.0.", "8.1.", "8.2."};
+  if (std::ranges::none_of(before_tags, [&](const char* start) { return source_version.starts_with(start); }))
+    return gtids;
+  // In the text, each UUID's untagged intervals come first.
+  std::string untagged;
+  bool in_tags = false;
+  const std::string text = gtids.to_string();
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    if (text[at] == ':' && text[at + 1] > '9') in_tags = true;
+    if (text[at] == ',') in_tags = false;
+    if (!in_tags) untagged += text[at];
+  }
+  return GtidSet::parse(untagged);
 }
 
 void request_dump(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, const GtidSet& gtids) {

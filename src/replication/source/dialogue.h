@@ -28,6 +28,9 @@ struct SourceFacts {
 /// Learns about the source and sets up the connection for a dump. Throws `Refusal` if it will not do.
 [[nodiscard]] SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self);
 
+/// Leaves out the tagged GTIDs for a source before 8.3, which has none and cannot read them.
+[[nodiscard]] GtidSet as_known_to(std::string_view source_version, const GtidSet& gtids);
+
 /// Registers, and asks for everything but `gtids`. A semisync source takes those as acknowledged.
 void request_dump(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, const GtidSet& gtids);
 

@@ -100,7 +100,7 @@ void Puller::pull(Link& link) {
     receiver_.emplace(*log, store_.kind(), status_);
     log_ = std::move(log);
   }
-  request_dump(channel, options, self, find_start(source));
+  request_dump(channel, options, self, as_known_to(version, find_start(source)));
   report(Severity::info,
          concat("pulling from ", options.endpoint.to_string(), " (", version, ", ", source.uuid.to_string(), "), ",
                 channel.tls() ? channel.tls()->version() : "no TLS", source.semisync ? ", semisync" : ""));

@@ -114,7 +114,10 @@ void Receiver::take_format(const Event& event, Stream& stream) {
 
 void Receiver::take_content(const Event& event, Stream& stream) {
   if (!stream.described) reject_stream("an event before any format description", stream.position);
+  const bool was_open = stream.tracker.in_transaction();
   const Boundary boundary = stream.tracker.step(event);
+  // Only a source's crash leaves a transaction without its end, and a new file follows that.
+  if (boundary == Boundary::begins && was_open) reject_stream("a transaction that has no end", stream.position);
   if (boundary == Boundary::outside) {
     if ((checked(event, stream.position).flags() & ignorable_flag) != 0) return;
     reject_stream(concat("a ", type_name(event.type()), " event outside any transaction"), stream.position);
@@ -125,7 +128,6 @@ void Receiver::take_content(const Event& event, Stream& stream) {
   if (kind_ == LogKind::relay) {
     log_.append_relay(event);
   } else {
-    if (boundary == Boundary::begins) session_->rollback();
     session_->append(event);
     if (boundary == Boundary::ends) session_->queue_commit();
   }
