@@ -174,14 +174,15 @@ class Bench:
 
     def scale(self) -> None:
         heading("Work", "A tenth of it", "All of it", "Time", "Memory")
-        for measurement, count, what in (("files", 10_000, "files"), ("keys", 10_000, "keys"),
-                                         ("sessions", 1000, "sessions with spilled caches"),
-                                         ("transaction", 5000, "MB in one transaction and one file")):
+        for measurement, count, unit, what in (("files", 10_000, 1, "files"), ("keys", 10_000, 1, "keys"),
+                                               ("sessions", 1000, 1, "sessions with spilled caches"),
+                                               ("transaction", 5000, 1, "MB in one transaction and one file"),
+                                               ("write-limit", 10_000, 1_000_000, "MB in a bare file, without binvault")):
             figures = []
             for size in count // self.share // 10, count // self.share:
                 peak = self.directory / "peak"
                 taken = output("/usr/bin/time", "-o", peak, "-f", "%M", BIN / "binvault_bench", measurement,
-                               emptied(self.scratch), size)
+                               emptied(self.scratch), size * unit)
                 figures.append((float(taken), int(peak.read_text()) * 1024 / 1e6))
             tenth, whole = figures
             row(f"{count // self.share:,} {what}", *(f"{taken:.2f} s, {memory:.0f} MB" for taken, memory in figures),
@@ -190,7 +191,7 @@ class Bench:
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
-    parser.add_argument("--rounds", type=int, default=5, help="each figure is the median of this many")
+    parser.add_argument("--rounds", type=int, default=11, help="each figure is the median of this many")
     parser.add_argument("--quick", action="store_true", help="a tenth of the work")
     parser.add_argument("parts", nargs="*", default=["logs", "commits", "rotation"])
     options = parser.parse_args()
