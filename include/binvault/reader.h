@@ -131,7 +131,8 @@ class LogView {
 };
 
 /// Sends the selected transactions to `sink` as one plain log. Throws `gtids_missing` or `not_found` if the logs do
-/// not cover the selection: before any output, where the starts of the files show that.
+/// not cover the selection: before any output, where the starts of the files show that. At damage further on, it
+/// sends the whole transactions before it, and throws with a hint that names them.
 Extracted extract(const LogView& logs, const Selection& selection, const ByteSink& sink, const Progress& progress = {});
 
 }  // namespace binvault

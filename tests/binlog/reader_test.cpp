@@ -140,6 +140,42 @@ TEST_CASE_METHOD(ThreeFiles, "extract stops short of damage that lies past its s
   CHECK_FAILS(extracted({}), damaged, "binlog.000002");
 }
 
+TEST_CASE_METHOD(ThreeFiles, "wherever a file is damaged, the position that verify names is a place to stop") {
+  log.close();
+  const std::filesystem::path file = directory / "binlog.000002";
+  const std::string sound = read_bytes(file);
+  for (std::size_t at = 512; at < sound.size(); at += 7) {
+    for (const bool cut : {false, true}) {
+      INFO("at " << at << (cut ? ", cut" : ", flipped"));
+      write_bytes(file, cut ? sound.substr(0, at) : sound);
+      if (!cut) flip_bit(file, at);
+      const FileReport report = verify().files.at(1);
+      if (!report.position) continue;  // The key seems wrong, or no transaction is lost.
+      Strings before{"1", "2"};
+      for (const std::size_t n : {3U, 4U}) {
+        if (ends[n].offset <= *report.position) before.push_back(std::to_string(n));
+      }
+      CHECK(extracted({.stop = Position{report.name, *report.position}}) == before);
+      CHECK(extracted({.include = source_gtids("1-" + before.back())}) == before);
+    }
+  }
+}
+
+TEST_CASE_METHOD(ThreeFiles, "extract sends all that lies before damage, and says where that ends") {
+  flip_bit(directory / "binlog.000002", ends[4].offset + 512 - 10);
+  try {
+    extracted({});
+    FAIL("the damage went unnoticed");
+  } catch (const Error& error) {
+    CHECK(error.hint() == "to take just the 3 transactions before that (" + source_gtids("1-3").to_string() +
+                              "), stop at binlog.000002:" + std::to_string(ends[3].offset));
+  }
+  write_bytes(directory / "sent", output);
+  CHECK(rows_in(directory / "sent", nullptr) == Strings{"1", "2", "3"});
+  CHECK_FAILS(extracted({.include = source_gtids("2-4")}), damaged, "binlog.000002");
+  CHECK(output.empty());
+}
+
 TEST_CASE("a reader calls back while it skips, and goes on after that has thrown") {
   const Store store;
   Log log = store.open();

@@ -71,9 +71,8 @@ Reader LogView::read_after(const GtidSet& gtids) const {
 
 Reader LogView::read(const Selection& selection, Unfinished unfinished) const {
   const std::vector<binlog::FileRef> all = catalog_->files();
-  const binlog::Files files = binlog::files_for(all, selection, catalog_->keyring());
-  Reader::State::Plan plan{files.front(), selection.start.value_or(Position{}).offset, selection, unfinished, true};
-  if (selection.stop) plan.selection.stop->file = files.back()->name;
+  Reader::State::Plan plan{{}, selection.start.value_or(Position{}).offset, selection, unfinished, true};
+  plan.file = binlog::files_for(all, plan.selection, catalog_->keyring()).front();
   return Reader(std::make_unique<Reader::State>(catalog_, std::move(plan)));
 }
 

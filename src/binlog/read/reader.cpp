@@ -2,26 +2,17 @@
 #include "binlog/read/reader_state.h"
 
 namespace binvault {
-namespace {
 
-bool at_or_after(std::uint32_t time, const std::optional<std::chrono::sys_seconds>& bound) {
-  return bound && std::chrono::seconds(time) >= bound->time_since_epoch();
-}
-
-}  // namespace
+using binlog::at_or_after;
 
 Reader::State::State(std::shared_ptr<binlog::Catalog> catalog, Plan plan)
     : catalog_(std::move(catalog)),
       plan_(std::move(plan)),
+      stop_(plan_.selection, *catalog_),
       cursor_(*catalog_, std::exchange(plan_.file, {})),
       lookahead_(*catalog_) {
   cursor_.skip_to(plan_.offset, [this](const Event& event) { continuity_.step(cursor_, event, plan_.selection); });
   offset_ = cursor_.offset();
-  if (!plan_.selection.stop) return;
-  for (const binlog::FileRef& file : catalog_->files()) {
-    if (file->name == plan_.selection.stop->file) break;
-    files_before_stop_.insert(file->name);
-  }
 }
 
 const Event* Reader::State::next() {
@@ -54,7 +45,7 @@ const Event* Reader::State::next_judged() {
     const Event* event = undecided_;
     if (event == nullptr) {
       // Checked before the read, since what lies past the stop may be damaged or missing.
-      finished_ = is_past_stop(cursor_.file()->name, cursor_.offset());
+      finished_ = stop_.reached(cursor_.file()->name, cursor_.offset());
       event = finished_ ? nullptr : cursor_.next();
       offset_ = cursor_.offset() - (event != nullptr ? event->bytes().size() : 0);
       if (event == nullptr) break;
@@ -78,7 +69,7 @@ const Event* Reader::State::next_judged() {
 Reader::State::Verdict Reader::State::judge(const Event& event) {
   const Boundary boundary = cursor_.boundary();
   if (boundary == Boundary::inside || boundary == Boundary::ends) return skipping_ ? Verdict::skip : Verdict::give;
-  if (is_past_stop(cursor_.file()->name, offset_)) return Verdict::stop;
+  if (stop_.reached(cursor_.file()->name, offset_)) return Verdict::stop;
   if (boundary != Boundary::outside) {
     const Verdict verdict = judge_transaction(event);
     skipping_ = verdict == Verdict::skip;
@@ -88,37 +79,36 @@ Reader::State::Verdict Reader::State::judge(const Event& event) {
   const Selection& selection = plan_.selection;
   const bool orphan = cursor_.relay() && !binlog::is_control_event(event.type());
   // A file's own events bear the time of its writer, not of its transactions, so they start and stop nothing.
-  const bool too_early = selection.start_time && !at_or_after(event.timestamp(), selection.start_time);
-  const bool hidden = too_early || at_or_after(event.timestamp(), selection.stop_time);
+  const bool too_early = selection.start_time && !at_or_after(event, selection.start_time);
+  const bool hidden = too_early || stop_.reached(event);
   return hidden || (orphan && plan_.unfinished == Unfinished::skip) ? Verdict::skip : Verdict::give;
 }
 
 Reader::State::Verdict Reader::State::judge_transaction(const Event& first) {
   Selection& selection = plan_.selection;
-  if (at_or_after(first.timestamp(), selection.stop_time)) return Verdict::stop;
-  if (at_or_after(first.timestamp(), selection.start_time)) selection.start_time.reset();
+  if (stop_.reached(first)) return Verdict::stop;
+  if (at_or_after(first, selection.start_time)) selection.start_time.reset();
   const std::optional<Gtid>& gtid = cursor_.tracker().gtid();
   const bool included = !selection.include || (gtid && selection.include->contains(*gtid));
   if (selection.start_time || !included || (gtid && selection.exclude.contains(*gtid))) return Verdict::skip;
 
   const bool must_end = plan_.unfinished == Unfinished::skip;
-  const bool may_stop = selection.stop || selection.stop_time;
   if (cursor_.boundary() == Boundary::whole ||
-      !(may_stop || (must_end && (plan_.check_ahead || cursor_.may_be_unfinished())))) {
+      !(stop_.exists() || (must_end && (plan_.check_ahead || cursor_.may_be_unfinished())))) {
     return Verdict::give;
   }
-  const binlog::Lookahead::Ending* ending = nullptr;
+  using Ending = binlog::Lookahead::Ending;
+  Ending ending = Ending::unknown;
   try {
-    ending = lookahead_.find_end(cursor_, first);
+    ending = lookahead_.find_end(cursor_, stop_);
   } catch (const Error&) {
     if (must_end) throw;  // Otherwise the cursor gives what is sound, and then meets the same error.
   }
-  if (ending == nullptr && must_end) return Verdict::not_yet;
-  if (ending == nullptr) lookahead_.release();
-  if (ending == nullptr || !ending->whole) return must_end ? Verdict::skip : Verdict::give;
-  const bool cut =
-      is_past_stop(ending->file, ending->last_event) || at_or_after(ending->latest_time, selection.stop_time);
-  return cut ? Verdict::stop : Verdict::give;
+  if (ending == Ending::whole) return Verdict::give;
+  if (ending == Ending::past_stop) return Verdict::stop;
+  if (must_end) return ending == Ending::never ? Verdict::skip : Verdict::not_yet;
+  if (ending == Ending::unknown) lookahead_.release();
+  return Verdict::give;
 }
 
 Reader::Reader(std::unique_ptr<State> state) : state_(std::move(state)) {}

@@ -1,7 +1,5 @@
 #pragma once
 
-#include <set>
-
 #include "binlog/read/continuity.h"
 #include "binlog/read/lookahead.h"
 
@@ -30,14 +28,10 @@ class Reader::State {
   void check_continuity(const Event& event);
   Verdict judge(const Event& event);
   Verdict judge_transaction(const Event& first);
-  [[nodiscard]] bool is_past_stop(const std::string& file, std::uint64_t offset) const {
-    const std::optional<Position>& stop = plan_.selection.stop;
-    return stop && (file == stop->file ? offset >= stop->offset : !files_before_stop_.contains(file));
-  }
 
   std::shared_ptr<binlog::Catalog> catalog_;
   Plan plan_;
-  std::set<std::string> files_before_stop_;
+  binlog::Stop stop_;
   binlog::Cursor cursor_;
   binlog::Lookahead lookahead_;
   binlog::Continuity continuity_;

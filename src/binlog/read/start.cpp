@@ -50,7 +50,7 @@ std::size_t oldest_present(Files files) {
   return place;
 }
 
-Files files_for(Files files, const Selection& selection, Keyring* keyring) {
+Files files_for(Files files, Selection& selection, Keyring* keyring) {
   const auto named = [](const std::optional<Position>& position) { return position && !position->file.empty(); };
   const std::size_t first = named(selection.start) ? place_of(files, selection.start->file) : 0;
   const std::size_t last = named(selection.stop) ? place_of(files, selection.stop->file) : files.size() - 1;
@@ -63,7 +63,15 @@ Files files_for(Files files, const Selection& selection, Keyring* keyring) {
   }
   files = files.subspan(first, last - first + 1);
   const bool by_gtids = !selection.start && (selection.include || !selection.exclude.empty());
-  return by_gtids ? files.subspan(first_wanted(files, selection, keyring)) : files;
+  if (by_gtids) files = files.subspan(first_wanted(files, selection, keyring));
+  if (!selection.stop) return files;
+  // A stop at the very start of a file must work if that file does not open.
+  if (selection.stop->offset <= first_event_offset && files.size() > 1) {
+    files = files.first(files.size() - 1);
+    selection.stop->offset = inspect(files.back()->path).plain_size;
+  }
+  selection.stop->file = files.back()->name;
+  return files;
 }
 
 std::size_t first_after(Files files, const GtidSet& gtids, Keyring* keyring) {

@@ -15,7 +15,8 @@ using Files = std::span<const FileRef>;
 /// The first file that is on disk, or else the last. People remove old logs without telling the index.
 [[nodiscard]] std::size_t oldest_present(Files files);
 /// The files from a selection's start to its stop, less those before the first that it can want anything from.
-[[nodiscard]] Files files_for(Files files, const Selection& selection, Keyring* keyring);
+/// Makes the stop name the last of them.
+[[nodiscard]] Files files_for(Files files, Selection& selection, Keyring* keyring);
 /// The newest file that has only members of `gtids` before it. Throws `gtids_missing` if there is none.
 [[nodiscard]] std::size_t first_after(Files files, const GtidSet& gtids, Keyring* keyring);
 /// `place`, or the nearest relay log before it, such that no transaction spans the file's start.

@@ -1,68 +1,15 @@
 #include "base/cat.h"
-#include "binlog/events/control.h"
 #include "binlog/files/names.h"
 #include "binlog/read/continuity.h"
 #include "binlog/read/start.h"
 #include "binlog/scan/file_scan.h"
 #include "binlog/scan/head.h"
 #include "binlog/tasks/meter.h"
+#include "binlog/tasks/plain_log.h"
 
 namespace binvault {
 namespace binlog {
 namespace {
-
-/// Makes one plain log of events from many files.
-class PlainLog {
- public:
-  explicit PlainLog(const ByteSink& sink) : sink_(sink) { pending_.append(plain_magic); }
-
-  /// Adds a format description, unless the last one says the same.
-  void describe(const Event& format) {
-    const FormatDescription described = FormatDescription::decode(format.bytes());
-    const bool first = !format_;
-    if (!first && format_->server_version == described.server_version && format_->checksums == described.checksums) {
-      return;
-    }
-    format_ = described;
-    own_ = {EventType::format_description, format.timestamp(), format.server_id()};
-    own_.next_position = static_cast<std::uint32_t>(offset() + format.bytes().size());
-    pending_.append(restamp_format_description(format, own_, 0).view().bytes());
-    if (first && is_mysql_since(described, 5, 7)) add_own(EventType::previous_gtids, GtidSet{}.encode());
-  }
-
-  void add(const Event& event) {
-    constexpr std::size_t piece_size = 128U << 10;
-    append_event(pending_, offset(), header_of(event), event.body(), format_->checksums);
-    own_.timestamp = event.timestamp();
-    if (pending_.size() >= piece_size) flush();
-  }
-
-  void flush() {
-    sent_ += pending_.size();
-    sink_(pending_.bytes());
-    pending_.resize(0);
-  }
-
-  void close() {
-    add_own(EventType::stop, {});
-    flush();
-  }
-
-  [[nodiscard]] bool begun() const noexcept { return format_.has_value(); }
-
- private:
-  [[nodiscard]] std::uint64_t offset() const noexcept { return sent_ + pending_.size(); }
-  void add_own(EventType type, Bytes body) {
-    own_.type = type;
-    append_event(pending_, offset(), own_, body, format_->checksums);
-  }
-
-  const ByteSink& sink_;
-  Buffer pending_;
-  std::uint64_t sent_ = 0;
-  std::optional<FormatDescription> format_;
-  EventHeader own_;
-};
 
 void check_start_is_covered(const CatalogFile& first, const Selection& selection, Keyring* keyring) {
   const FileHead head = FileHead::read(first.path, keyring);
@@ -99,32 +46,62 @@ bool looks_complete(Files files, Keyring* keyring) {
   return true;
 }
 
-Extracted copy_transactions(Reader reader, const ByteSink& sink) {
-  PlainLog log(sink);
-  Extracted done;
-  bool inside = false;
+/// One pass over the selection.
+class Extraction {
+ public:
+  Extraction(const LogView& logs, const Selection& selection, const ByteSink& sink)
+      : selection_(selection), reader_(logs.read(selection)), log_(sink) {}
 
-  for (const Event& event : reader) {
-    const Boundary boundary = reader.boundary();
-    if (boundary == Boundary::outside) continue;
+  Extracted run() && {
+    while (const Event* event = next()) take(*event);
+    if (!log_.begun()) log_.describe(reader_.format_description());
+    log_.close();
+    return std::move(done_);
+  }
+
+ private:
+  const Event* next() {
+    try {
+      return reader_.next();
+    } catch (const Error& error) {
+      if (inside_ || done_.transactions == 0) throw;
+      if (selection_.include && done_.gtids.contains(selection_.include->without(selection_.exclude))) return nullptr;
+      log_.flush();
+      throw Error(error.code(), error.what(),
+                  cat(error.hint(), error.hint().empty() ? "" : "; ", "to take just the ",
+                      counted(done_.transactions, "transaction"), " before that",
+                      done_.gtids.empty() ? "" : cat(" (", done_.gtids.to_string(), ')'), ", stop at ", end_.file, ':',
+                      end_.offset));
+    }
+  }
+
+  void take(const Event& event) {
+    const Boundary boundary = reader_.boundary();
+    if (boundary == Boundary::outside) return;
     if (boundary == Boundary::begins || boundary == Boundary::whole) {
-      log.describe(reader.format_description());
-      widen_span(done.first_time, done.last_time, event.timestamp());
-    } else if (!inside) {
+      log_.describe(reader_.format_description());
+      widen_span(done_.first_time, done_.last_time, event.timestamp());
+    } else if (!inside_) {
       throw Error(ErrorCode::invalid_argument,
-                  cat("position ", reader.offset(), " of ", reader.file(), " is inside a transaction"),
+                  cat("position ", reader_.offset(), " of ", reader_.file(), " is inside a transaction"),
                   "start at a GTID event or a BEGIN; `binvault events` shows them");
     }
-    log.add(event);
-    inside = boundary == Boundary::begins || boundary == Boundary::inside;
-    if (inside) continue;
-    ++done.transactions;
-    if (reader.gtid()) done.gtids.add(*reader.gtid());
+    log_.add(event);
+    inside_ = boundary == Boundary::begins || boundary == Boundary::inside;
+    if (inside_) return;
+    ++done_.transactions;
+    if (reader_.gtid()) done_.gtids.add(*reader_.gtid());
+    end_.file = reader_.file();
+    end_.offset = reader_.offset() + event.bytes().size();
   }
-  if (!log.begun()) log.describe(reader.format_description());
-  log.close();
-  return done;
-}
+
+  const Selection& selection_;
+  Reader reader_;
+  PlainLog log_;
+  Extracted done_;
+  Position end_;  // Of the last whole transaction.
+  bool inside_ = false;
+};
 
 void check_all_included(const Extracted& done, const Selection& selection) {
   const bool bounded = selection.start || selection.stop || selection.start_time || selection.stop_time;
@@ -139,17 +116,18 @@ void check_all_included(const Extracted& done, const Selection& selection) {
 Extracted extract(const LogView& logs, const Selection& selection, const ByteSink& sink, const Progress& progress) {
   Keyring* keyring = logs.catalog_->keyring();
   const std::vector<binlog::FileRef> all = logs.catalog_->files();
-  const binlog::Files files = binlog::files_for(all, selection, keyring);
+  Selection placed = selection;
+  const binlog::Files files = binlog::files_for(all, placed, keyring);
   binlog::check_start_is_covered(*files.front(), selection, keyring);
-  binlog::check_stop_is_covered(*files.back(), selection);
+  binlog::check_stop_is_covered(*files.back(), placed);
 
   // Whether a gap matters depends on where the selection stops, and only a pass without output can tell.
   if (selection.include || !binlog::looks_complete(files, keyring)) {
-    binlog::check_all_included(binlog::copy_transactions(logs.read(selection), [](Bytes) {}), selection);
+    binlog::check_all_included(binlog::Extraction(logs, selection, [](Bytes) {}).run(), selection);
   }
   binlog::Meter meter(progress);
   for (const binlog::FileRef& file : files) meter.expect(file->path);
-  Extracted done = binlog::copy_transactions(logs.read(selection), meter.counting(sink));
+  Extracted done = binlog::Extraction(logs, selection, meter.counting(sink)).run();
   meter.finish();
   return done;
 }
