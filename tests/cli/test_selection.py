@@ -83,6 +83,20 @@ class Extract(Case):
         self.assertEqual(result.stdout, b"")
         self.assertIn(f"{SERVER}:2-3", result.err)
 
+    def test_an_empty_backup_needs_the_logs_from_their_very_start(self):
+        (self.logs / "binlog.000001").unlink()
+        self.assertIn(f"lack {SERVER}:1-3", binvault("extract", self.logs, "--exclude-gtids", "", status=1).err)
+        self.assertEqual(self.extracted(), list(range(4, 10)))
+
+    def test_damage_says_what_was_written_and_where_to_stop(self):
+        flip(self.logs / "binlog.000003", (self.logs / "binlog.000003").stat().st_size - 5)
+        result = binvault("extract", self.logs, status=1)
+        (self.dir / "sent").write_bytes(result.stdout)
+        self.assertEqual(sum(event["type"] == "Query" for event in events(self.dir / "sent")), 8)
+        self.assertIn("the transactions before that have been written", result.err)
+        self.assertEqual(self.extracted("--stop-position", result.err.split()[-1]), list(range(1, 9)))
+        self.assertIn("nothing was written", binvault("extract", self.logs, "-o", self.dir / "out", status=1).err)
+
     def test_a_missing_file_is_named_before_any_output(self):
         (self.logs / "binlog.index").write_text("./binlog.000001\n./binlog.000002\n./binlog.000003\n")
         (self.logs / "binlog.000002").unlink()

@@ -16,13 +16,38 @@ std::string summarise(const Extracted& extracted) {
   return line + ", from " + local_time(extracted.first_time) + " to " + local_time(extracted.last_time);
 }
 
+/// Whoever replays must learn from a failure whether the server has been changed.
+Extracted extract_or_explain(const LogView& logs, const Selection& selection, const ByteSink& sink,
+                             bool whole_or_nothing) {
+  enum class Output { none, under_way, written } output = Output::none;
+  const ByteSink watched = [&](Bytes bytes) {
+    output = Output::under_way;
+    sink(bytes);
+    output = Output::written;
+  };
+  try {
+    return extract(logs, selection, watched, progress_bar());
+  } catch (const Error& error) {
+    if (output == Output::under_way) throw;
+    const std::string outcome = output == Output::none || whole_or_nothing
+                                    ? "; nothing was written"
+                                    : "; the transactions before that have been written";
+    throw Error(error.code(), error.what() + outcome, error.hint());
+  }
+}
+
 Exit run_extract(const Arguments& arguments) {
-  const Selection selection = selection_from(arguments);
+  Selection selection = selection_from(arguments);
+  // An empty set stands for a backup with nothing in it, so the logs must reach back to the very beginning.
+  if (arguments.has("exclude-gtids") && selection.exclude.empty() && !selection.include && !selection.start_time) {
+    selection.start_time.emplace();
+  }
   const std::vector<LogSet> inputs = find_logs(arguments.path());
   const LogView logs = LogView::open(arguments.path(), optional_keyring(arguments));
   Extracted extracted;
-  write_plain_log(arguments, inputs,
-                  [&](const ByteSink& sink) { extracted = extract(logs, selection, sink, progress_bar()); });
+  write_plain_log(arguments, inputs, [&](const ByteSink& sink) {
+    extracted = extract_or_explain(logs, selection, sink, writes_whole_or_nothing(arguments));
+  });
   note(summarise(extracted));
   return Exit::done;
 }

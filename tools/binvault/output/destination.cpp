@@ -72,6 +72,12 @@ void protect_inputs_in(const Arguments& arguments, const std::vector<LogSet>& lo
   }
 }
 
+bool writes_whole_or_nothing(const Arguments& arguments) {
+  const std::string output = arguments.get("output").value_or("-");
+  std::error_code absent;
+  return output != "-" && !std::filesystem::is_other(output, absent);
+}
+
 void write_plain_log(const Arguments& arguments, const std::vector<LogSet>& logs,
                      const std::function<void(const ByteSink&)>& produce) {
   const std::string output = arguments.get("output").value_or("-");
@@ -86,7 +92,7 @@ void write_plain_log(const Arguments& arguments, const std::vector<LogSet>& logs
   }
   // A pipe or device leaves nothing to remove, and may block for ever.
   std::optional<DeferInterrupts> defer;
-  if (std::error_code absent; !std::filesystem::is_other(output, absent)) defer.emplace();
+  if (writes_whole_or_nothing(arguments)) defer.emplace();
   OutputFile file(output, overwrite_from(arguments));
   produce([&](Bytes bytes) {
     throw_if_interrupted();

@@ -16,6 +16,8 @@ void protect_inputs(const Arguments& arguments, const std::vector<LogSet>& logs,
 void protect_inputs_in(const Arguments& arguments, const std::vector<LogSet>& logs,
                        const std::filesystem::path& directory);
 
+/// False where `--output` is stdout, a pipe or a device, whose reader sees each byte at once.
+[[nodiscard]] bool writes_whole_or_nothing(const Arguments& arguments);
 /// Runs `produce` with a sink for the `--output` file, which appears only if `produce` returns, or for stdout,
 /// which may not be a terminal.
 void write_plain_log(const Arguments& arguments, const std::vector<LogSet>& logs,
