@@ -29,7 +29,8 @@ void set_aside_if_needed(const io::Path& path, const Entries& entries, const Sec
   io::Path aside;
   for (int n = 1; aside.empty() || io::exists(aside); ++n) aside = cat(path, ".old-", n);
   io::write_file(aside, old.bytes(), Overwrite::no);
-  report(Severity::warning, cat(path, " may have held keys that its replacement lacks, so it is kept as ", aside));
+  report(Severity::warning, cat(path, " may have held keys that its replacement lacks, so it is kept as ", aside,
+                                "; if MySQL needs them, import that file and export again"));
 }
 
 }  // namespace

@@ -35,7 +35,7 @@ void Store::remind_of_backup() const {
     for (const KeyUse& use : list_keys(*options_.keyring)) {
       if (use.key.backed_up.value_or(true) || !use.current) continue;
       report(Severity::warning,
-             concat("no backup holds master key ", use.key.id, " yet; run `binvault keyring backup`"));
+             concat("no backup holds master key ", use.key.id, " yet; run `binvault keyring backup -o FILE`"));
     }
   } catch (const Error& error) {
     report(Severity::warning, concat("cannot tell whether the keyring is backed up: ", explain(error)));

@@ -35,6 +35,16 @@ class Rotation(WithImportedKeys):
             [(f"{self.prefix}{n}", n == 3, [f"binlog.00000{n}"]) for n in (1, 2, 3)],
         )
 
+    def test_key_list_tells_directories_apart(self):
+        archive = shutil.copytree(self.logs, self.dir / "archive")
+        listed = binvault("key", "list", self.logs, archive, *self.keys).out
+        self.assertIn(f"{archive}/binlog.000001, {self.logs}/binlog.000001", listed)
+
+    def test_encrypt_points_out_a_file_that_may_still_grow(self):
+        crashed = self.corpus("crashed")
+        result = binvault("encrypt", crashed, "-o", self.dir / "vault", "--source-keyring", crashed / "keyring.json", *self.keys)
+        self.assertEqual(result.err.count("is in use; if it grows"), 1)
+
     def test_rotation_changes_only_headers_and_keeps_the_old_keys(self):
         bodies = lambda: {name: content[512:] for name, content in snapshot(self.logs).items()}
         before, archive = bodies(), shutil.copytree(self.logs, self.dir / "archive")

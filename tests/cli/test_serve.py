@@ -207,9 +207,9 @@ class Statements(ServerCase):
         self.assertEqual(binvault_json("verify", self.store, "--keyring", self.dir / "backup")["gtid_executed"], gtids)
 
     def test_the_log_points_out_each_new_key_that_no_backup_holds(self):
-        self.server.wait_for("_1 yet; run `binvault keyring backup`")
+        self.server.wait_for("_1 yet; run `binvault keyring backup -o FILE`")
         self.admin.query("ALTER INSTANCE ROTATE BINLOG MASTER KEY")
-        self.server.wait_for("_2 yet; run `binvault keyring backup`")
+        self.server.wait_for("_2 yet; run `binvault keyring backup -o FILE`")
 
     def test_only_a_persisted_switch_of_encryption_outlives_a_restart(self):
         def restart():

@@ -226,6 +226,13 @@ class FailingStorage(ServerCase):
         under = self.in_namespace("--user") if os.geteuid() == 0 else ()
         self.survive_keyring(lambda: set_mode(0o500), lambda: set_mode(0o700), under)
 
+    def test_a_passphrase_that_changes_under_the_server_is_named(self):
+        old, new = self.secret_file("old", "one"), self.secret_file("new", "two")
+        binvault("keyring", "passwd", "--keyring", self.keys, "--new-passphrase-file", old)
+        server = self.serve(*self.listening(), "--passphrase-file", old)
+        binvault("keyring", "passwd", "--keyring", self.keys, "--passphrase-file", old, "--new-passphrase-file", new)
+        self.assertIn("start again with the new one", self.refused(3807, server.sql, "ALTER INSTANCE ROTATE BINLOG MASTER KEY"))
+
     def test_a_deleted_keyring(self):
         copy = self.dir / "copy.db"
         self.survive_keyring(lambda: (shutil.copy(self.keys, copy), self.keys.unlink()), lambda: copy.rename(self.keys),

@@ -60,7 +60,8 @@ void update_seal(const Database& database, std::optional<Seal>& seal, const Pass
   if (seal && seal->kdf == kdf) return;
   Secret key = crypto::derive_key(passphrase(), kdf);
   if (!crypto::unseal(key, row.bytes(1), to_bytes(proof_context))) {
-    throw Error(ErrorCode::wrong_passphrase, cat("the passphrase for ", database.name(), " is wrong"));
+    throw Error(ErrorCode::wrong_passphrase, cat("the passphrase for ", database.name(), " is wrong"),
+                seal ? "it was changed while the keyring was open; start again with the new one" : "");
   }
   seal = Seal{kdf, std::move(key)};
 }

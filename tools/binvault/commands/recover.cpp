@@ -10,7 +10,10 @@ Exit run_recover(const Arguments& arguments) {
   const auto keyring = optional_keyring(arguments);
   const auto changes = recover(arguments.path(), keyring.get(), arguments.has("force") ? Force::yes : Force::no);
   for (const std::string& change : changes) print(change);
-  if (changes.empty()) print("Nothing needed recovery.");
+  if (changes.empty()) {
+    print("Nothing needed recovery.");
+    note("older files were not read; `binvault verify` checks them all");
+  }
   return Exit::done;
 }
 

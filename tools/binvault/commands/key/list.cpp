@@ -20,20 +20,20 @@ std::string age_of(const KeyInfo& key) {
   return elapsed < days(1) ? counted(count / 60, "hour") : counted(count / 60 / 24, "day");
 }
 
-std::string brief_list(const std::vector<std::filesystem::path>& files) {
+std::string brief_list(const std::vector<std::filesystem::path>& files, bool with_paths) {
   std::vector<std::string> names;
   names.reserve(files.size());
-  for (const auto& file : files) names.push_back(file.filename());
+  for (const auto& file : files) names.push_back(with_paths ? file : file.filename());
   if (names.size() <= 3) return join(names, ", ");
   return counted(names.size(), "file") + ", " + names.front() + " to " + names.back();
 }
 
-void print_keys(const std::vector<KeyUse>& keys) {
+void print_keys(const std::vector<KeyUse>& keys, bool with_paths) {
   Table table({{"MASTER KEY"}, {"STATE"}, {"AGE", Table::Align::right}, {"BACKUP"}, {"FILES"}});
   for (const auto& [key, current, present, files] : keys) {
     const char* state = !present ? "MISSING" : current ? "current" : "retired";
     const char* backup = !key.backed_up ? "" : *key.backed_up ? "yes" : "NONE";
-    table.add({key.id, state, age_of(key), backup, brief_list(files)});
+    table.add({key.id, state, age_of(key), backup, brief_list(files, with_paths)});
   }
   table.print();
 }
@@ -66,7 +66,7 @@ Exit run_key_list(const Arguments& arguments) {
     std::sort(use.files.begin(), use.files.end());
     missing += use.present ? 0U : 1U;
   }
-  arguments.has("json") ? print_keys_json(keys) : print_keys(keys);
+  arguments.has("json") ? print_keys_json(keys) : print_keys(keys, arguments.operands.size() > 1);
   remind_of_backup(*keyring);
   if (missing == 0) return Exit::done;
   complain(keyring->name() + " lacks " + counted(missing, "key") + " that these logs need",
