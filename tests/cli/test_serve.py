@@ -1,6 +1,7 @@
 """`binvault serve`: its options, accounts and statements."""
 
 import os
+import signal
 import socket
 import ssl
 import subprocess
@@ -50,6 +51,12 @@ class Options(ServerCase):
         self.assertFalse(other.exists())
         self.assertIn(str(self.store), self.serve_to_exit(*self.listening(), status=1))
         self.assertEqual(first.files(), ["binlog.000001"])
+
+    def test_two_signals_at_once_are_one_request_to_stop(self):
+        server = self.serve(*self.listening())
+        for number in signal.SIGSTOP, signal.SIGTERM, signal.SIGINT, signal.SIGCONT:
+            server.process.send_signal(number)
+        server.expect_exit(0)
 
     def test_sigterm_closes_the_log_with_clients_still_connected(self):
         source = self.source()

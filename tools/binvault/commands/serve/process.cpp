@@ -45,10 +45,16 @@ StopOnSignal::StopOnSignal() {
     const std::stop_callback wake(done, [self = ::pthread_self()] {
       ::pthread_kill(self, SIGTERM);  // NOLINT(bugprone-bad-signal-to-kill-thread): it is blocked, and awaited below.
     });
+    std::chrono::steady_clock::time_point first;
     for (int number = 0; ::sigwait(&signals, &number) == 0 && !done.stop_requested();) {
-      if (source_.stop_requested()) die_of(number);
-      report(Severity::info, "stopping");
-      source_.request_stop();
+      const auto now = std::chrono::steady_clock::now();
+      if (!source_.stop_requested()) {
+        first = now;
+        report(Severity::info, "stopping");
+        source_.request_stop();
+      } else if (now - first > std::chrono::seconds(1)) {  // `timeout` signals a process, and at once its group.
+        die_of(number);
+      }
     }
   });
 }

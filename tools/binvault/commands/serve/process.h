@@ -15,7 +15,7 @@ void start_server_log(const std::string& level);
 void raise_descriptor_limit();
 
 /// Turns SIGTERM, SIGINT and SIGHUP into a stop request. Make it before any other thread, since those inherit the
-/// blocked signals. A second signal ends the process at once.
+/// blocked signals. Another signal, more than a second later, ends the process at once.
 class StopOnSignal {
  public:
   StopOnSignal();
