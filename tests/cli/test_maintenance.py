@@ -59,6 +59,16 @@ class Purge(Case):
         self.assertEqual(self.left_after("--keep-size", "114k"), [2, 3])
         self.assertEqual(self.left_after("--keep-size", "0"), [3])
 
+    def test_the_newest_whole_file_stays_if_a_later_one_is_half_made_or_missing(self):
+        newest = self.logs / "binlog.000003"
+        for size in 512 + 127, 100, 0:
+            os.truncate(newest, size)
+            binvault("purge", self.logs, "--keep-size", "1")
+            self.assertEqual(sorted(self.logs.glob("binlog.0*")), [self.logs / "binlog.000002", newest])
+        newest.unlink()
+        self.assertIn("the file before it stays", binvault("purge", self.logs, "--keep-size", "1").err)
+        self.assertTrue((self.logs / "binlog.000002").exists())
+
     def test_the_index_keeps_its_owner_and_mode(self):
         index = self.logs / "binlog.index"
         owner = (12345, 54321) if os.geteuid() == 0 else (os.geteuid(), os.getegid())

@@ -5,7 +5,8 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/files/discovery.h"
-#include "binvault/error.h"
+#include "binvault/diagnostics.h"
+#include "binvault/files.h"
 #include "io/files.h"
 
 namespace binvault {
@@ -15,6 +16,20 @@ std::string bare_name(const std::string& name) { return io::Path(name).filename(
 
 [[noreturn]] void refuse_unknown_log(const io::Path& directory, const std::string& name) {
   throw Error(ErrorCode::not_found, cat(printable(name), " is not among the logs of ", directory));
+}
+
+/// The newest file that is large enough to hold its first events. Only that one tells which GTIDs the log has had.
+std::size_t newest_whole(const io::Path& directory, const binlog::Index& index) {
+  constexpr std::uint64_t least_size = 150;
+  std::size_t place = index.size() - 1;
+  for (; place > 0; --place) {
+    try {
+      if (inspect(directory / index[place].name).plain_size >= least_size) break;
+    } catch (const Error& error) {
+      report(Severity::warning, cat(error.what(), ", so the file before it stays"));
+    }
+  }
+  return place;
 }
 
 }  // namespace
@@ -58,8 +73,9 @@ std::vector<std::string> purge(const std::filesystem::path& directory, const Pur
                   cat(set.index_path, " is kept apart from its logs, and binvault removes nothing elsewhere"));
     }
     const PurgeRule own{has_named_file(set) ? rule.to : std::nullopt, rule.before, rule.keep_size};
+    const std::size_t count = binlog::count_to_purge(directory, set.entries, own);
     const auto cut =
-        set.entries.begin() + static_cast<std::ptrdiff_t>(binlog::count_to_purge(directory, set.entries, own));
+        set.entries.begin() + static_cast<std::ptrdiff_t>(std::min(count, newest_whole(directory, set.entries)));
     if (set.has_index)
       std::ranges::copy(binlog::finish_removal(set.index_path, set.entries), std::back_inserter(removed));
     if (cut == set.entries.begin()) continue;
