@@ -71,7 +71,7 @@ using Progress = std::function<void(std::uint64_t done, std::uint64_t total)>;
 /// Takes output piece by piece. Each view lives for its call.
 using ByteSink = std::function<void(Bytes)>;
 
-/// Checks headers, keys, framing, checksums, and that each binary log follows from the one before.
+/// Checks headers, keys, framing, checksums, and that each log follows from the one before.
 /// A bad file does not throw or stop the others: it is in the report.
 [[nodiscard]] Report verify(const std::filesystem::path& path, Keyring* keyring, const Progress& progress = {});
 

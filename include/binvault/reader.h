@@ -75,7 +75,8 @@ class Reader {
   std::unique_ptr<State> state_;
 };
 
-/// Whether a reader gives the events of a transaction that has no end in the log.
+/// Whether a reader gives the events of a transaction that has no end in the log. If it does, it also reads on
+/// past a gap between files, with a warning; otherwise it throws there.
 enum class Unfinished { skip, include };
 
 /// Which transactions to read, by `mysqlbinlog`'s rules. One that a stop would cut in two is left out.

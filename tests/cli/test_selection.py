@@ -97,6 +97,27 @@ class Extract(Case):
         self.assertEqual(self.extracted("--stop-position", result.err.split()[-1]), list(range(1, 9)))
         self.assertIn("nothing was written", binvault("extract", self.logs, "-o", self.dir / "out", status=1).err)
 
+    def test_events_warns_of_a_gap_and_shows_what_follows(self):
+        (self.logs / "binlog.000002").unlink()
+        result = binvault("events", self.logs, "--grep", "DO 9")
+        self.assertIn("DO 9", result.out)
+        self.assertIn(f"warning: the logs lack {SERVER}:4-6", result.err)
+
+    def test_logs_whose_newest_file_is_gone_get_a_warning(self):
+        logs = self.corpus("basic")
+        extract = lambda *options: binvault("extract", logs, "--keyring", logs / "keyring.json", *options).err
+        self.assertNotIn("went on", extract())
+        (logs / "binlog.index").unlink()
+        (logs / "binlog.000003").unlink()
+        self.assertIn("their server went on in binlog.000003", extract("--stop-datetime", "2037-01-01"))
+        self.assertNotIn("went on", extract("--stop-position", "binlog.000002:4"))
+
+    def test_a_copy_counts_the_files_that_it_wrote(self):
+        (self.logs / "binlog.000002").unlink()
+        self.assertIn("Decrypted 2 files", binvault("decrypt", self.logs, "-o", self.dir / "one", status=1).out)
+        (self.logs / "binlog.000002").write_bytes(b"\xfdbin")
+        self.assertIn("nothing was copied", binvault("decrypt", self.logs, "-o", self.dir / "two", status=1).err)
+
     def test_a_missing_file_is_named_before_any_output(self):
         (self.logs / "binlog.index").write_text("./binlog.000001\n./binlog.000002\n./binlog.000003\n")
         (self.logs / "binlog.000002").unlink()

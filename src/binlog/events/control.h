@@ -15,6 +15,11 @@ inline constexpr std::uint32_t own_server_version = 80400;
          type == EventType::stop || type == EventType::heartbeat || type == EventType::heartbeat_v2;
 }
 
+/// A relay log also holds the rotate events of its source.
+[[nodiscard]] inline bool is_own_rotate(const Event& event, bool in_relay_log) noexcept {
+  return event.type() == EventType::rotate && (!in_relay_log || (event.flags() & Event::relay_flag) != 0);
+}
+
 /// Whether the server was MySQL, not MariaDB, of this release or a later one.
 [[nodiscard]] bool is_mysql_since(const FormatDescription& format, int major, int minor);
 /// For files that follow no source's.

@@ -1,6 +1,7 @@
 #include "binlog/read/cursor.h"
 
 #include "base/cat.h"
+#include "binlog/events/control.h"
 #include "binlog/scan/aftermath.h"
 
 namespace binvault::binlog {
@@ -41,6 +42,10 @@ void Cursor::check_end() {
     throw Fault{offset(), "it was cut short while it was in use"}.to_error(file_->name);
   } else if (tracker_.in_transaction() && !relay() && !scanner_->in_use()) {
     throw Fault{offset(), "it ends inside a transaction"}.to_error(file_->name);
+  } else if (const Bytes format = format_description().bytes();
+             !may_be_torn && offset() == first_event_offset + format.size() &&
+             is_mysql_since(FormatDescription::decode(format), 5, 7)) {
+    throw Fault::headless(offset()).to_error(file_->name);
   }
 }
 

@@ -1,5 +1,6 @@
 #include "binlog/events/control.h"
 #include "binlog/read/reader_state.h"
+#include "binvault/diagnostics.h"
 
 namespace binvault {
 
@@ -32,8 +33,10 @@ const Event* Reader::State::next() {
 
 void Reader::State::check_continuity(const Event& event) {
   try {
-    if (plan_.unfinished == Unfinished::skip) continuity_.step(cursor_, event, plan_.selection);
+    continuity_.step(cursor_, event, plan_.selection);
   } catch (const Error& error) {
+    // Whoever wants to see all that there is, wants to see what follows a gap too.
+    if (plan_.unfinished == Unfinished::include) return report(Severity::warning, error.what());
     gap_ = error;
     throw;
   }

@@ -7,8 +7,7 @@ namespace {
 
 void note_control_event(FileScan& scan, const Event& event) {
   if (scan.events == 1 && event.type() == EventType::previous_gtids) scan.previous = GtidSet::decode(event.body());
-  const bool own = !scan.relay || (event.flags() & Event::relay_flag) != 0;
-  const bool rotates = event.type() == EventType::rotate && own;
+  const bool rotates = is_own_rotate(event, scan.relay);
   scan.closed = rotates || event.type() == EventType::stop;
   scan.next_file = rotates ? rotate_target(event).file : "";
 }
@@ -35,6 +34,7 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
         note_control_event(scan, *event);
       } else {
         scan.has_content = true;
+        if (boundary == Boundary::outside) scan.has_orphans = true;
       }
     } catch (const Error& error) {
       scan.fault = Fault{scanner.offset() - event->bytes().size(), error.what()};
@@ -57,7 +57,7 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
     scan.lacks_head = needs_previous && scan.events == 0;
   }
   scan.fault = scanner.fault();
-  if (!scan.fault && scan.lacks_head) scan.fault = Fault{scan.sound_end, "it ends before its previous GTIDs", true};
+  if (!scan.fault && scan.lacks_head) scan.fault = Fault::headless(scan.sound_end);
   return scan;
 }
 

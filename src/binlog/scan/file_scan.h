@@ -22,6 +22,7 @@ struct FileScan {
   std::uint64_t events = 0;
   bool lacks_head = true;    ///< Nothing whole follows the format description, though previous GTIDs should.
   bool has_content = false;  ///< Not all events are the file's own.
+  bool has_orphans = false;  ///< Some belong to a transaction whose start was not seen.
   GtidSet gtids{};
   bool anonymous = false;  ///< Some transaction has no GTID.
   std::uint32_t first_time = 0;

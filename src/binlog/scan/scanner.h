@@ -14,6 +14,14 @@ struct Fault {
   std::string cause{};
   bool surely_cut = false;  ///< The file ends inside an event whose size is beyond doubt.
 
+  [[nodiscard]] static Fault headless(std::uint64_t offset) {
+    return {offset, "it ends before its previous GTIDs", true};
+  }
+  /// Without GTIDs, this alone shows that a file has lost whole transactions.
+  [[nodiscard]] static Fault unclosed(std::uint64_t offset) {
+    return {offset, "it ends without a rotate event, though its server did not restart"};
+  }
+
   [[nodiscard]] Error to_error(const std::string& file) const;
 };
 

@@ -15,11 +15,20 @@ namespace binvault {
 namespace binlog {
 namespace {
 
+void check_opens(const io::Path& source, Keyring* keyring) {
+  try {
+    static_cast<void>(LogFile::open(source, keyring));
+  } catch (const Error& error) {
+    throw Error(error.code(), cat(error.what(), "; nothing was copied"),
+                error.hint().empty() ? "the other files can be copied one by one" : error.hint());
+  }
+}
+
 /// Throws whatever would stop the copy halfway.
 void check_copy(const std::vector<LogSet>& sets, const io::Path& directory, const CopyOptions& options) {
   for (const LogSet& set : sets) {
     for (const io::Path& source : set.files) {
-      static_cast<void>(LogFile::open(source, options.source_keyring));
+      check_opens(source, options.source_keyring);
       const io::Path target = directory / source.filename();
       if (io::same_file(source, target)) {
         throw Error(ErrorCode::invalid_argument, cat(target, " would be written over its own source"),

@@ -1,4 +1,5 @@
 #include "base/cat.h"
+#include "base/text.h"
 #include "binlog/files/names.h"
 #include "binlog/read/continuity.h"
 #include "binlog/read/start.h"
@@ -6,6 +7,7 @@
 #include "binlog/scan/head.h"
 #include "binlog/tasks/meter.h"
 #include "binlog/tasks/plain_log.h"
+#include "binvault/diagnostics.h"
 
 namespace binvault {
 namespace binlog {
@@ -50,13 +52,21 @@ bool looks_complete(Files files, Keyring* keyring) {
 class Extraction {
  public:
   Extraction(const LogView& logs, const Selection& selection, const ByteSink& sink)
-      : selection_(selection), reader_(logs.read(selection)), log_(sink) {}
+      : selection_(selection), relay_(logs.kind() == LogKind::relay), reader_(logs.read(selection)), log_(sink) {}
 
-  Extracted run() && {
+  Extracted run() {
     while (const Event* event = next()) take(*event);
     if (!log_.begun()) log_.describe(reader_.format_description());
     log_.close();
-    return std::move(done_);
+    return done_;
+  }
+
+  /// After `run`.
+  void warn_of_early_end() const {
+    if (reader_.finished() || selection_.include || LogName::parse(next_file_) <= LogName::parse(reader_.file()))
+      return;
+    report(Severity::warning,
+           cat("the logs end with ", reader_.file(), ", but their server went on in ", printable(next_file_)));
   }
 
  private:
@@ -77,7 +87,10 @@ class Extraction {
 
   void take(const Event& event) {
     const Boundary boundary = reader_.boundary();
-    if (boundary == Boundary::outside) return;
+    if (boundary == Boundary::outside) {
+      if (is_own_rotate(event, relay_)) next_file_ = rotate_target(event).file;
+      return;
+    }
     if (boundary == Boundary::begins || boundary == Boundary::whole) {
       log_.describe(reader_.format_description());
       widen_span(done_.first_time, done_.last_time, event.timestamp());
@@ -96,10 +109,12 @@ class Extraction {
   }
 
   const Selection& selection_;
+  const bool relay_;
   Reader reader_;
   PlainLog log_;
   Extracted done_;
-  Position end_;  // Of the last whole transaction.
+  Position end_;           // Of the last whole transaction.
+  std::string next_file_;  // As the last rotate event says.
   bool inside_ = false;
 };
 
@@ -127,8 +142,11 @@ Extracted extract(const LogView& logs, const Selection& selection, const ByteSin
   }
   binlog::Meter meter(progress);
   for (const binlog::FileRef& file : files) meter.expect(file->path);
-  Extracted done = binlog::Extraction(logs, selection, meter.counting(sink)).run();
+  const ByteSink counted_sink = meter.counting(sink);
+  binlog::Extraction extraction(logs, selection, counted_sink);
+  Extracted done = extraction.run();
   meter.finish();
+  extraction.warn_of_early_end();
   return done;
 }
 

@@ -92,9 +92,10 @@ void Verifier::judge_link(const FileScan& before, const FileScan& scan) {
   if (!earlier.passes()) return;
   GtidSet expected = before.previous.value_or(GtidSet{});
   expected.add(before.gtids);
-  const bool comparable = before.previous && scan.previous && !scan.relay;
+  const bool comparable = before.previous && scan.previous && !(scan.relay && before.has_orphans);
   const GtidSet absent = comparable ? scan.previous->without(expected) : GtidSet{};
-  const GtidSet forgotten = comparable ? expected.without(*scan.previous) : GtidSet{};
+  // A replica that recovers its relay log starts the set anew.
+  const GtidSet forgotten = comparable && !scan.relay ? expected.without(*scan.previous) : GtidSet{};
 
   const auto earlier_name = LogName::parse(earlier.name);
   const auto later_name = LogName::parse(later.name);
@@ -109,7 +110,7 @@ void Verifier::judge_link(const FileScan& before, const FileScan& scan) {
     mark_damaged(earlier,
                  {before.sound_end, cat("it ends without ", absent.to_string(), ", which came before ", later.name)});
   } else if (!before.closed && !scan.relay && before.anonymous && !scan.after_restart) {
-    mark_damaged(earlier, {before.sound_end, "it ends without a rotate event, though its server did not restart"});
+    mark_damaged(earlier, Fault::unclosed(before.sound_end));
   } else if (later.passes() && (!absent.empty() || !forgotten.empty())) {
     const std::string cause =
         absent.empty() ? cat("leave out ", forgotten.to_string()) : cat("add ", absent.to_string());

@@ -21,7 +21,7 @@ Exit decrypt_into_directory(const Arguments& arguments, const std::vector<LogSet
   const DeferInterrupts defer;
   const Report report =
       decrypt_to(arguments.path(), *directory, {keyring.get(), overwrite_from(arguments), progress_bar()});
-  print("Decrypted " + counted(report.files.size(), "file") + " into " + *directory + '.');
+  print("Decrypted " + counted(files_present(report), "file") + " into " + *directory + '.');
   return explain(report);
 }
 

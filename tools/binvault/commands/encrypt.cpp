@@ -19,7 +19,7 @@ Exit run_encrypt(const Arguments& arguments) {
   const DeferInterrupts defer;
   const Report report =
       encrypt_to(arguments.path(), directory, *keyring, {source.get(), overwrite_from(arguments), progress_bar()});
-  print("Encrypted " + counted(report.files.size(), "file") + " into " + directory + '.');
+  print("Encrypted " + counted(files_present(report), "file") + " into " + directory + '.');
   for (const FileReport& file : report.files) {
     if (file.status != FileStatus::in_use && file.status != FileStatus::torn_tail) continue;
     warn(file.name + " is in use; if it grows, copy it again with --force");

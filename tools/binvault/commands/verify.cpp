@@ -46,7 +46,7 @@ Exit run_verify(const Arguments& arguments) {
 Command verify_command() {
   return {"verify",
           "Check that logs open and are whole.",
-          "Checks headers, keys, framing and checksums, that the indexed files exist, and that each binary log follows "
+          "Checks headers, keys, framing and checksums, that the indexed files exist, and that each log follows "
           "from the one before. The statuses ok, in_use and torn_tail pass; damaged, missing, key_missing and "
           "wrong_key do not.",
           "binvault verify /backup/binlogs --keyring keys.db",

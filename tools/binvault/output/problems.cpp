@@ -1,5 +1,7 @@
 #include "output/problems.h"
 
+#include <algorithm>
+
 #include "output/console.h"
 
 namespace binvault::tool {
@@ -53,6 +55,11 @@ Exit explain(const std::vector<FileProblem>& problems) {
   Complaints complaints;
   for (const auto& [file, error] : problems) complaints.add(file, error.what(), error.hint(), status_for(error.code()));
   return complaints.status();
+}
+
+std::size_t files_present(const Report& report) {
+  const auto missing = std::ranges::count(report.files, FileStatus::missing, &FileReport::status);
+  return report.files.size() - static_cast<std::size_t>(missing);
 }
 
 }  // namespace binvault::tool
