@@ -8,6 +8,7 @@ It works under TMPDIR, which should be on the disk in question, and needs 4 GB t
 import argparse
 import json
 import re
+import signal
 import tempfile
 import time
 from pathlib import Path
@@ -198,6 +199,7 @@ def main() -> None:
     compared = [part for part in options.parts if part != "scale"]
     if unknown := set(compared) - {"logs", "commits", "rotation"}:
         parser.error(f"there is no part {unknown.pop()}")
+    signal.signal(signal.SIGTERM, signal.default_int_handler)  # So that its servers and files are cleared away.
     with tempfile.TemporaryDirectory(prefix="binvault-bench-") as directory:
         bench = Bench(Path(directory), options.rounds, 10 if options.quick else 1)
         if compared:
