@@ -106,6 +106,7 @@ TEST_CASE("a hole of whole zeroed sectors is a power cut's, and zeros that fill 
   Crashed logs(GENERATE(true, false), 1500);
   std::string bytes = logs.bytes_of(logs.last);
   const std::size_t sector = (logs.ends[1] / 512 + 2) * 512;
+  bytes[sector] = '.';  // Ciphertext may be zero there by chance.
   write_bytes(logs.last, bytes.replace(sector + 1, 511, 511, '\0'));
   CHECK_FAILS(logs.mend(), damaged, "sound commits follow");
   write_bytes(logs.last, bytes.replace(sector, 512, 512, '\0'));
