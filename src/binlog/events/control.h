@@ -22,6 +22,8 @@ inline constexpr std::uint32_t own_server_version = 80400;
 
 /// Whether the server was MySQL, not MariaDB, of this release or a later one.
 [[nodiscard]] bool is_mysql_since(const FormatDescription& format, int major, int minor);
+/// Whether each file of this server must have previous GTIDs as its second event.
+[[nodiscard]] inline bool needs_previous_gtids(const FormatDescription& format) { return is_mysql_since(format, 5, 7); }
 /// For files that follow no source's.
 [[nodiscard]] OwnedEvent own_format_description(std::uint32_t server_id, bool checksums);
 /// Points to the start of `file`.

@@ -26,7 +26,7 @@ void Continuity::begin_file(const Cursor& cursor, const Event& format, const Sel
   const FormatDescription described = FormatDescription::decode(format.bytes());
   const auto unclosed_at = std::exchange(unclosed_at_, std::nullopt);
   file_before_ = std::exchange(file_, cursor.file()->name);
-  at_second_event_ = is_mysql_since(described, 5, 7);
+  at_second_event_ = needs_previous_gtids(described);
   if (!at_second_event_) check_link({}, selection);
   if (unclosed_at && described.created == 0 && !cursor.relay() && !selection.include) {
     throw Fault::unclosed(*unclosed_at).to_error(file_before_);

@@ -42,11 +42,14 @@ void Cursor::check_end() {
     throw Fault{offset(), "it was cut short while it was in use"}.to_error(file_->name);
   } else if (tracker_.in_transaction() && !relay() && !scanner_->in_use()) {
     throw Fault{offset(), "it ends inside a transaction"}.to_error(file_->name);
-  } else if (const Bytes format = format_description().bytes();
-             !may_be_torn && offset() == first_event_offset + format.size() &&
-             is_mysql_since(FormatDescription::decode(format), 5, 7)) {
+  } else if (!may_be_torn && previous_gtids_are_due()) {
     throw Fault::headless(offset()).to_error(file_->name);
   }
+}
+
+bool Cursor::previous_gtids_are_due() const {
+  const Bytes format = format_description().bytes();
+  return offset() == first_event_offset + format.size() && needs_previous_gtids(FormatDescription::decode(format));
 }
 
 void Cursor::reject(const Event& event, const Error& error) {

@@ -43,6 +43,7 @@ class Cursor {
   void open(FileRef file);
   const Event* next_in_any_file();
   void check_end();
+  [[nodiscard]] bool previous_gtids_are_due() const;
   [[noreturn]] void reject(const Event& event, const Error& error);
 
   Catalog& catalog_;

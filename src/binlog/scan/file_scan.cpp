@@ -23,7 +23,7 @@ FileScan FileScan::run(Scanner& scanner, TransactionTracker& tracker) {
   const FormatDescription format = event != nullptr ? FormatDescription::decode(event->bytes()) : FormatDescription{};
   scan.after_restart = format.created != 0;
   if (!scan.relay) tracker = {};
-  const bool needs_previous = is_mysql_since(format, 5, 7);
+  const bool needs_previous = needs_previous_gtids(format);
 
   bool open_here = false;  // This file has events of the open transaction.
   for (; event != nullptr; event = scanner.next(), ++scan.events) {

@@ -23,7 +23,7 @@ class PlainLog {
     own_ = {EventType::format_description, format.timestamp(), format.server_id()};
     own_.next_position = static_cast<std::uint32_t>(offset() + format.bytes().size());
     pending_.append(restamp_format_description(format, own_, 0).view().bytes());
-    if (first && is_mysql_since(described, 5, 7)) add_own(EventType::previous_gtids, GtidSet{}.encode());
+    if (first && needs_previous_gtids(described)) add_own(EventType::previous_gtids, GtidSet{}.encode());
   }
 
   void add(const Event& event) {
