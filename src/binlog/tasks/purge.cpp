@@ -19,8 +19,9 @@ std::string bare_name(const std::string& name) { return io::Path(name).filename(
 }
 
 /// The newest file that is large enough to hold its first events. Only that one tells which GTIDs the log has had.
+/// With no key, size is the only sign: a file that is cut later in its previous GTIDs passes for whole.
 std::size_t newest_whole(const io::Path& directory, const binlog::Index& index) {
-  constexpr std::uint64_t least_size = 150;
+  constexpr std::uint64_t least_size = 150;  // Just under the magic, a format description and no previous GTIDs.
   std::size_t place = index.size() - 1;
   for (; place > 0; --place) {
     try {
