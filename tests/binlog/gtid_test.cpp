@@ -71,4 +71,15 @@ TEST_CASE("a count in an encoded GTID set is not believed beyond the bytes that 
   CHECK_THROWS_AS(GtidSet::decode(bytes), Error);
 }
 
+TEST_CASE("a GTID set of a million intervals is read, and one more is refused") {
+  std::string intervals = "1";
+  for (int number = 3; number < 2'000'000; number += 2) intervals += ':' + std::to_string(number);
+  GtidSet set = source_gtids(intervals);
+  CHECK((GtidSet::decode(set.encode()) == set));
+
+  CHECK_FAILS(source_gtids(intervals + ":2000001"), unsupported, "intervals");
+  set.add(source_gtids("2000001"));
+  CHECK_FAILS(GtidSet::decode(set.encode()), unsupported, "intervals");
+}
+
 }  // namespace binvault::test
