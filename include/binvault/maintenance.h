@@ -27,7 +27,9 @@ struct PurgeRule {
   std::optional<std::uint64_t> keep_size{};          ///< Files that make a set larger than this many bytes.
 };
 
-/// Returns the names of the files that it removed.
-std::vector<std::string> purge(const std::filesystem::path& directory, const PurgeRule& rule);
+/// Returns the names of the files that it removed. It keeps the newest file whose first events are whole, and the relay
+/// file in which a kept transaction begins. Without their keys, it can judge encrypted files only by their sizes.
+std::vector<std::string> purge(const std::filesystem::path& directory, const PurgeRule& rule,
+                               Keyring* keyring = nullptr);
 
 }  // namespace binvault

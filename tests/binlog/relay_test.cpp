@@ -88,6 +88,20 @@ TEST_CASE_METHOD(RelayStore, "a purge keeps the relay file in which a kept trans
   CHECK(log.purge({.keep_size = 0}, LogKind::relay).size() == 3);
 }
 
+TEST_CASE_METHOD(RelayStore, "a purge at rest keeps that file too") {
+  Log log = open();
+  relay_row(log, "old", 1);
+  log.rotate(LogKind::relay);
+  begin_spanning(log, "spanning", 2);
+  log.append_relay(xid_event(1));
+  log.rotate(LogKind::relay);
+  log.close();
+  CHECK(purge(directory.path(), {.to = "relay.000003"}, keyring.get()) == Strings{"relay.000001"});
+  CHECK(purge(directory.path(), {.to = "relay.000004"}, keyring.get()).empty());
+  CHECK(rows() == Strings{"spanning"});
+  CHECK(purge(directory.path(), {.keep_size = 0}, keyring.get()).size() == 3);
+}
+
 TEST_CASE_METHOD(RelayStore, "a name in a source's rotate event is stored, and never used as a path") {
   const TempDir outside;
   Log log = open();

@@ -69,6 +69,20 @@ class Purge(Case):
         self.assertIn("the file before it stays", binvault("purge", self.logs, "--keep-size", "1").err)
         self.assertTrue((self.logs / "binlog.000002").exists())
 
+    def test_a_file_cut_inside_its_previous_gtids_is_not_whole(self):
+        plain = self.logs / "plain"
+        keyring = "--keyring", self.logs / "keyring.json"
+        binvault("decrypt", self.logs, "-o", plain, *keyring)
+        for logs, header, options in (self.logs, 512, keyring), (plain, 0, ()):
+            os.truncate(logs / "binlog.000003", header + 160)
+            self.assertIn("the file before it stays", binvault("purge", logs, "--keep-size", "1", *options).err)
+            self.assertEqual(sorted(path.name for path in logs.glob("binlog.0*")), ["binlog.000002", "binlog.000003"])
+
+    def test_a_keyring_that_does_not_open_stops_no_purge(self):
+        result = binvault("purge", self.logs, "--to", "binlog.000002", "--keyring", self.logs / "absent")
+        self.assertIn("going on without it", result.err)
+        self.assertEqual(result.out, "Removed binlog.000001\n")
+
     def test_the_index_keeps_its_owner_and_mode(self):
         index = self.logs / "binlog.index"
         owner = (12345, 54321) if os.geteuid() == 0 else (os.geteuid(), os.getegid())

@@ -5,6 +5,7 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/files/discovery.h"
+#include "binlog/scan/head.h"
 #include "binvault/diagnostics.h"
 #include "binvault/files.h"
 #include "io/files.h"
@@ -12,25 +13,55 @@
 namespace binvault {
 namespace {
 
+using binlog::FileHead;
+
 std::string bare_name(const std::string& name) { return io::Path(name).filename(); }
 
 [[noreturn]] void refuse_unknown_log(const io::Path& directory, const std::string& name) {
   throw Error(ErrorCode::not_found, cat(printable(name), " is not among the logs of ", directory));
 }
 
-/// The newest file that is large enough to hold its first events. Only that one tells which GTIDs the log has had.
-/// With no key, size is the only sign: a file that is cut later in its previous GTIDs passes for whole.
-std::size_t newest_whole(const io::Path& directory, const binlog::Index& index) {
+/// Nothing if the file cannot be decrypted here, which is no fault of the file's.
+std::optional<FileHead> head_if_readable(const io::Path& path, Keyring* keyring) try {
+  return FileHead::read(path, keyring);
+} catch (const Error& error) {
+  const ErrorCode code = error.code();
+  if (code == ErrorCode::bad_keyring || code == ErrorCode::key_missing || code == ErrorCode::unsupported) return {};
+  throw;
+}
+
+/// Only a file with whole first events tells which GTIDs the log has had. With no key, size is the only sign.
+bool has_whole_head(const io::Path& path, Keyring* keyring) try {
   constexpr std::uint64_t least_size = 150;  // Just under the magic, a format description and no previous GTIDs.
-  std::size_t place = index.size() - 1;
-  for (; place > 0; --place) {
-    try {
-      if (inspect(directory / index[place].name).plain_size >= least_size) break;
-    } catch (const Error& error) {
-      report(Severity::warning, cat(error.what(), ", so the file before it stays"));
-    }
+  if (inspect(path).plain_size < least_size) return false;
+  static_cast<void>(head_if_readable(path, keyring));
+  return true;
+} catch (const Error& error) {
+  report(Severity::warning, cat(error.what(), ", so the file before it stays"));
+  return false;
+}
+
+/// Whether the first content of these files is the rest of a transaction.
+bool begin_in_mid_transaction(std::span<const io::Path> files, Keyring* keyring) try {
+  for (const io::Path& file : files) {
+    const auto head = head_if_readable(file, keyring);
+    if (!head || !head->relay) break;
+    if (head->content != FileHead::Content::nothing) return head->content == FileHead::Content::rest_of_transaction;
   }
-  return place;
+  return false;
+} catch (const Error&) {
+  return false;  // No transaction can be read across such a file.
+}
+
+/// `count`, less the files that those after them depend on.
+std::size_t spare_needed_files(std::span<const io::Path> files, std::size_t count, Keyring* keyring) {
+  if (count == 0) return 0;
+  std::size_t whole = files.size() - 1;
+  while (whole > 0 && !has_whole_head(files[whole], keyring)) --whole;
+  for (count = std::min(count, whole); count > 0 && begin_in_mid_transaction(files.subspan(count), keyring); --count) {
+    report(Severity::warning, cat(files[count - 1].filename(), " stays, since a transaction spans its end"));
+  }
+  return count;
 }
 
 }  // namespace
@@ -57,7 +88,7 @@ std::size_t binlog::count_to_purge(const io::Path& directory, const Index& index
   return at;
 }
 
-std::vector<std::string> purge(const std::filesystem::path& directory, const PurgeRule& rule) {
+std::vector<std::string> purge(const std::filesystem::path& directory, const PurgeRule& rule, Keyring* keyring) {
   const auto lock = io::fs().lock_directory(directory);
   std::vector<binlog::FoundSet> sets = binlog::discover(directory);
   // A name speaks of its own set only.
@@ -74,9 +105,8 @@ std::vector<std::string> purge(const std::filesystem::path& directory, const Pur
                   cat(set.index_path, " is kept apart from its logs, and binvault removes nothing elsewhere"));
     }
     const PurgeRule own{has_named_file(set) ? rule.to : std::nullopt, rule.before, rule.keep_size};
-    const std::size_t count = binlog::count_to_purge(directory, set.entries, own);
-    const auto cut =
-        set.entries.begin() + static_cast<std::ptrdiff_t>(std::min(count, newest_whole(directory, set.entries)));
+    const std::size_t asked = binlog::count_to_purge(directory, set.entries, own);
+    const auto cut = set.entries.begin() + static_cast<std::ptrdiff_t>(spare_needed_files(set.paths(), asked, keyring));
     if (set.has_index)
       std::ranges::copy(binlog::finish_removal(set.index_path, set.entries), std::back_inserter(removed));
     if (cut == set.entries.begin()) continue;

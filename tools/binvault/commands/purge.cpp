@@ -1,3 +1,4 @@
+#include "binvault/error.h"
 #include "binvault/maintenance.h"
 #include "commands.h"
 #include "keyring_access.h"
@@ -7,10 +8,18 @@
 namespace binvault::tool {
 namespace {
 
+/// A purge is what frees a full disk, so it must not fail for want of a passphrase.
+std::shared_ptr<KeyringFile> keyring_for_purge(const Arguments& arguments) try {
+  return optional_keyring(arguments);
+} catch (const Error& error) {
+  warn(std::string(error.what()) + "; going on without it");
+  return nullptr;
+}
+
 Exit run_purge(const Arguments& arguments) {
   const PurgeRule rule{arguments.get("to"), time_option(arguments, "before"), size_option(arguments, "keep-size")};
   if (!rule.to && !rule.before && !rule.keep_size) throw UsageError("`purge` needs --to, --before or --keep-size");
-  const auto removed = purge(arguments.path(), rule);
+  const auto removed = purge(arguments.path(), rule, keyring_for_purge(arguments).get());
   for (const std::string& name : removed) print("Removed " + name);
   if (removed.empty()) print("Nothing to remove.");
   return Exit::done;
@@ -22,7 +31,8 @@ Command purge_command() {
   return {"purge",
           "Remove a directory's oldest logs.",
           "Files go, oldest first, while any of the given rules asks for it. The newest file always stays, and so "
-          "do all keys. It needs no keyring, and ignores one that is given.",
+          "do all keys. It needs no keyring, but with one it can see which encrypted files the later ones depend on, "
+          "and keeps those.",
           "binvault purge archive --keep-size 50G",
           {"DIR", Operand::Count::one},
           with_keyring_options({{"to", "NAME", "Remove the files before this one."},
