@@ -41,7 +41,8 @@ bool has_whole_head(const io::Path& path, Keyring* keyring) try {
   return false;
 }
 
-/// Whether the first content of these files is the rest of a transaction.
+/// Whether the first content of these files is the rest of a transaction. Unlike `rewind_to_whole`, it says no if they
+/// have no content: at rest, no rest can still arrive.
 bool begin_in_mid_transaction(std::span<const io::Path> files, Keyring* keyring) try {
   for (const io::Path& file : files) {
     const auto head = head_if_readable(file, keyring);
