@@ -33,7 +33,7 @@ pkg_check_modules(binvault_codecs REQUIRED IMPORTED_TARGET libisal libzstd zlib)
 
 add_library(binvault STATIC)
 add_library(binvault::binvault ALIAS binvault)
-binvault_target(binvault src/base src/io src/crypto src/keyring src/cache src/binlog)
+binvault_target(binvault src/base src/io src/crypto src/keyring src/cache src/binlog src/changes)
 target_include_directories(binvault PRIVATE src PUBLIC
   $<BUILD_INTERFACE:${PROJECT_SOURCE_DIR}/include> $<INSTALL_INTERFACE:${CMAKE_INSTALL_INCLUDEDIR}>)
 target_link_libraries(binvault PUBLIC Threads::Threads PRIVATE

@@ -6,6 +6,7 @@
 #include <string>
 #include <vector>
 
+#include "binvault/diagnostics.h"
 #include "binvault/keys.h"
 #include "binvault/maintenance.h"
 #include "binvault/reader.h"
@@ -40,6 +41,8 @@ struct LogOptions {
   /// The binary log is a source's own files, which only `replication::Server` writes. A directory that was made as a
   /// mirror opens only as one, and no other that has logs does.
   bool mirror = false;
+
+  DiagnosticSink diagnostics{};  ///< Hears this log, its sessions and its readers. By default the global sink.
 };
 
 /// The one writer of a directory's binary and relay logs. Any thread may call.

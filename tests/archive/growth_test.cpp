@@ -3,9 +3,9 @@
 #include <random>
 #include <thread>
 
-#include "archive/open/open_store.h"
-#include "archive/write/session.h"
+#include "archive/write/push_session.h"
 #include "base/cat.h"
+#include "objectstore/open/open_store.h"
 #include "support/fixtures.h"
 #include "support/test.h"
 
@@ -90,17 +90,18 @@ TEST_CASE_METHOD(ArchivedStore, "no header goes up whose key has left the keyrin
   const archive::Location location = archive::Location::parse(url);
   const archive::PushOptions pushing{.keyring = keyring, .passphrase = Secret("open sesame")};
   const auto store = archive::open_store(location);
-  archive::Ledger ledger;
-  archive::Uplink uplink(*store, location, archive::Contents(archive::Listing{}), directory.path(), pushing, ledger);
-  CHECK_FAILS(uplink.secure("rotated"), io, "left the keyring");
+  archive::UploadState upload_state;
+  archive::WriterLease lease(*store, location, archive::Contents(archive::Listing{}), directory.path(), pushing,
+                             upload_state);
+  CHECK_FAILS(lease.secure("rotated"), io, "left the keyring");
 }
 
 TEST_CASE_METHOD(ArchivedStore, "small pieces are joined, under a reader that has listed them") {
   Log log = open();
   const archive::Location location = archive::Location::parse(url);
   const archive::PushOptions pushing{.keyring = keyring, .no_keys = true};
-  archive::Ledger ledger;
-  archive::PushSession session({location, pushing, ledger, [] { return false; }}, directory.path(),
+  archive::UploadState upload_state;
+  archive::PushSession session({location, pushing, upload_state, [] { return false; }}, directory.path(),
                                binlog::Catalog::of(view()));
   const auto step = [&] {
     commit(log);

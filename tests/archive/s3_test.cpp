@@ -1,9 +1,9 @@
 // What MinIO will not do on request. Each case sets its own endpoint, on loopback.
 
-#include "archive/open/open_store.h"
-#include "archive/s3/credentials.h"
-#include "archive/s3/replies.h"
-#include "archive/s3/settings.h"
+#include "objectstore/open/open_store.h"
+#include "objectstore/s3/credentials.h"
+#include "objectstore/s3/replies.h"
+#include "objectstore/s3/settings.h"
 #include "support/fixtures.h"
 #include "support/scripted_http.h"
 #include "support/test.h"

@@ -1,7 +1,7 @@
 #include <algorithm>
 #include <set>
 
-#include "binlog/events/gtid_event.h"
+#include "binlog/format/gtid_event.h"
 #include "support/fixtures.h"
 #include "support/property.h"
 

@@ -1,4 +1,4 @@
-#include "binlog/files/index.h"
+#include "binlog/storage/index.h"
 
 #include "io/files.h"
 #include "support/fixtures.h"

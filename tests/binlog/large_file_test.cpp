@@ -2,8 +2,8 @@
 
 #include <random>
 
-#include "binlog/events/layout.h"
-#include "binlog/scan/piece.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/scan/read_buffer.h"
 #include "support/fixtures.h"
 #include "support/test.h"
 

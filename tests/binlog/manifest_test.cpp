@@ -1,8 +1,8 @@
 #include <random>
 
-#include "binlog/attest/builder.h"
-#include "binlog/events/layout.h"
-#include "binlog/files/manifest_folder.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/manifest/manifest_builder.h"
+#include "binlog/storage/manifest_folder.h"
 #include "binvault/transactions.h"
 #include "io/files.h"
 #include "support/fixtures.h"

@@ -2,7 +2,7 @@
 
 #include <set>
 
-#include "binlog/files/log_file.h"
+#include "binlog/storage/log_file.h"
 #include "io/files.h"
 #include "support/fixtures.h"
 #include "support/property.h"

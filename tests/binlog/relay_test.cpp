@@ -1,4 +1,4 @@
-#include "binlog/events/control.h"
+#include "binlog/format/control_events.h"
 #include "support/fixtures.h"
 #include "support/test.h"
 

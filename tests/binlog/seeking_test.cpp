@@ -3,9 +3,9 @@
 #include <random>
 
 #include "base/cat.h"
-#include "binlog/events/control.h"
-#include "binlog/events/layout.h"
-#include "binlog/files/manifest_folder.h"
+#include "binlog/format/control_events.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/storage/manifest_folder.h"
 #include "io/files.h"
 #include "support/fixtures.h"
 #include "support/simulated_disk.h"

@@ -1,5 +1,5 @@
-#include "binlog/events/control.h"
-#include "binlog/events/gtid_event.h"
+#include "binlog/format/control_events.h"
+#include "binlog/format/gtid_event.h"
 #include "support/fixtures.h"
 #include "support/simulated_disk.h"
 #include "support/test.h"

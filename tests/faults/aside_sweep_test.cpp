@@ -1,4 +1,4 @@
-#include "binlog/files/manifest_folder.h"
+#include "binlog/storage/manifest_folder.h"
 #include "faults/sweep.h"
 #include "io/files.h"
 #include "io/set_aside.h"

@@ -10,7 +10,7 @@ namespace {
 using DiskFault = SimulatedDisk::Fault;
 
 /// One log's transactions, by the number of their GTID.
-struct Ledger {
+struct UploadState {
   std::int64_t tried = 0;
   std::set<std::int64_t> acknowledged;
   std::int64_t may_be_purged_to = 0;
@@ -96,14 +96,14 @@ class BusyLog {
  private:
   void commit_next(Session& session) {
     const std::int64_t number = ++binary_.tried;
-    commit_row(session, Ledger::row(number), number);
+    commit_row(session, UploadState::row(number), number);
     binary_.acknowledged.insert(number);
   }
 
   void queue_three(Log& log, Session& session) {
     for (int i = 0; i < 3; ++i) {
       ++binary_.tried;
-      for (const OwnedEvent& event : transaction(Ledger::row(binary_.tried), binary_.tried)) session.append(event);
+      for (const OwnedEvent& event : transaction(UploadState::row(binary_.tried), binary_.tried)) session.append(event);
       session.queue_commit();
     }
     log.flush();
@@ -112,7 +112,7 @@ class BusyLog {
 
   void relay_next(Log& log, bool spanning) {
     const std::int64_t number = ++relay_.tried;
-    for (const OwnedEvent& event : transaction(Ledger::row(number), number)) {
+    for (const OwnedEvent& event : transaction(UploadState::row(number), number)) {
       log.append_relay(event);
       if (spanning && event.view().type() == EventType::write_rows) log.rotate(LogKind::relay);
     }
@@ -132,8 +132,8 @@ class BusyLog {
                       .relay_log = true,
                       .max_file_size = 2500,
                       .transaction_cache = {.size = 256}};
-  Ledger binary_;
-  Ledger relay_;
+  UploadState binary_;
+  UploadState relay_;
 };
 
 /// The fault strikes the recovery from an earlier crash.

@@ -1,7 +1,7 @@
 // Each I/O call of a mirror fails in turn. It must then resume, and end up with its source's bytes.
 
-#include "binlog/engine/engine.h"
-#include "binlog/events/control.h"
+#include "binlog/format/control_events.h"
+#include "binlog/write/engine.h"
 #include "faults/sweep.h"
 #include "support/model_server.h"
 

@@ -1,8 +1,8 @@
 // AWS's shared files, and archives' URLs.
 
-#include "archive/s3/profile.h"
-#include "archive/store/location.h"
 #include "harness.h"
+#include "objectstore/location.h"
+#include "objectstore/s3/profile.h"
 
 void binvault::test::fuzz(Bytes input) {
   accepts([&] {

@@ -1,7 +1,7 @@
 // Any bytes from a client. The first one says whether it has logged in, which a fuzzer could never do itself.
 
-#include "replication/clients/commands.h"
-#include "replication/clients/login.h"
+#include "replication/send/commands.h"
+#include "replication/send/login.h"
 #include "served_store.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,

@@ -1,8 +1,8 @@
 // A log's plain stream after its magic, behind one byte of choices: whether to put positions and checksums right,
 // so that the input reaches what they guard, and whether to encrypt the file.
 
-#include "binlog/events/layout.h"
-#include "binlog/files/log_file.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/storage/log_file.h"
 #include "binvault/binvault.h"
 #include "harness.h"
 #include "io/files.h"

@@ -1,6 +1,6 @@
 // GTID sets as text and in both encodings, and the bodies of GTID events.
 
-#include "binlog/events/gtid_event.h"
+#include "binlog/format/gtid_event.h"
 #include "harness.h"
 
 void binvault::test::fuzz(Bytes input) {

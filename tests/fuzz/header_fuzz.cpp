@@ -1,7 +1,7 @@
 // The encryption header, and the record that a key rotation keeps of headers.
 
 #include "base/buffer.h"
-#include "binlog/files/rewrap_record.h"
+#include "binlog/storage/rewrap_record.h"
 #include "harness.h"
 
 void binvault::test::fuzz(Bytes input) {

@@ -1,9 +1,9 @@
 // The text files beside the logs: the index, auto.cnf and the record of a halt.
 
-#include "binlog/files/identity.h"
-#include "binlog/files/index.h"
+#include "binlog/storage/index.h"
+#include "binlog/storage/server_uuid.h"
 #include "harness.h"
-#include "replication/source/halt.h"
+#include "replication/pull/halt.h"
 
 void binvault::test::fuzz(Bytes input) {
   accepts([&] { static_cast<void>(binlog::parse_identity(input, "auto.cnf")); });

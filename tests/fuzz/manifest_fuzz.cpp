@@ -2,15 +2,15 @@
 
 #include <algorithm>
 
-#include "binlog/attest/summariser.h"
+#include "binlog/manifest/summary_builder.h"
 #include "harness.h"
 
 void binvault::test::fuzz(Bytes input) {
   accepts([&] { static_cast<void>(binlog::Manifest::unseal(input, Secret("password"), "manifest")); });
   const auto walk = [](binlog::Manifest manifest) {
     const std::uint64_t length = manifest.length;
-    binlog::Stretches stretches(std::make_shared<binlog::Manifest>(std::move(manifest)));
-    for (std::uint64_t at = 0; const binlog::Stretch* stretch = stretches.from(at); at = stretch->end) {
+    binlog::BlockIndex stretches(std::make_shared<binlog::Manifest>(std::move(manifest)));
+    for (std::uint64_t at = 0; const binlog::IndexBlock* stretch = stretches.from(at); at = stretch->end) {
       insist(at <= stretch->start && stretch->start < stretch->end && stretch->end <= length,
              "stretches lie in order within the file");
     }
@@ -30,7 +30,7 @@ void binvault::test::fuzz(Bytes input) {
   const auto summary_of = [&](std::size_t cut) {
     binlog::Manifest manifest{.length = input.size()};
     accepts([&] {
-      binlog::Summariser summariser;
+      binlog::SummaryBuilder summariser;
       summariser.take(input.first(cut));
       summariser.take(input.subspan(cut));
       summariser.finish(manifest);

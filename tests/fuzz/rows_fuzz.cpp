@@ -1,7 +1,7 @@
 // The events of a transaction, each as its type, two bytes of size, and its body.
 
-#include "binlog/rows/reversal.h"
-#include "binlog/rows/table_sieve.h"
+#include "binlog/format/table_filter.h"
+#include "changes/row_reversal.h"
 #include "harness.h"
 
 namespace binvault::test {
@@ -55,7 +55,7 @@ void check_rows(const RowsEvent& event) {
 void fuzz(Bytes input) {
   constexpr std::size_t largest = 16U << 10;  // A cell for each column of each row is kept.
   binlog::rows::Walker walker;
-  binlog::rows::TableSieve sieve({"shop.o*s", "*.t"});
+  binlog::rows::TableFilter sieve({"shop.o*s", "*.t"});
   const auto check_small = [](const RowsEvent& event) {
     event.body().size() <= largest ? check_rows(event) : static_cast<void>(RowsEvent(event).count());
   };

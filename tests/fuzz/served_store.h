@@ -7,7 +7,7 @@
 #include <filesystem>
 
 #include "../replication/scripted_link.h"
-#include "replication/clients/login.h"
+#include "replication/send/login.h"
 #include "replication/sql/context.h"
 
 namespace binvault::replication {
@@ -38,10 +38,10 @@ inline const Shared& served_store() {
     log.close();
     return Store(directory.path, {}, true);
   }();
-  static Roster roster;
+  static ProcessList process_list;
   static const ListenOptions options{.account = Account{"repl", Secret("repl-password")}};
   static const Gate gate(options);
-  static const Shared shared{store, roster, options, gate};
+  static const Shared shared{store, process_list, options, gate};
   return shared;
 }
 

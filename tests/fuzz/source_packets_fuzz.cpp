@@ -2,7 +2,7 @@
 // already. Whatever comes, the log must be sound afterwards. The seeds have checksums off, so that changed events get
 // through.
 
-#include "replication/source/puller.h"
+#include "replication/pull/puller.h"
 #include "served_store.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,

@@ -3,7 +3,7 @@
 #include <cstdlib>
 
 #include "../replication/scripted_link.h"
-#include "replication/watch/web.h"
+#include "server/metrics/http_server.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data, std::size_t size) {
   using namespace binvault::replication;

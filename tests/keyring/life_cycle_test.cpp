@@ -1,5 +1,5 @@
-#include "binlog/files/header.h"
-#include "binlog/files/log_file.h"
+#include "binlog/storage/encryption_header.h"
+#include "binlog/storage/log_file.h"
 #include "keyring/entries/key_id.h"
 #include "support/fixtures.h"
 #include "support/test.h"

@@ -1,4 +1,4 @@
-#include "replication/clients/login.h"
+#include "replication/send/login.h"
 
 #include "replication/protocol/handshake.h"
 #include "scripted_link.h"

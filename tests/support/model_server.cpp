@@ -1,9 +1,9 @@
 #include "support/model_server.h"
 
-#include "binlog/events/control.h"
-#include "binlog/events/gtid_event.h"
-#include "binlog/events/layout.h"
-#include "binlog/files/names.h"
+#include "binlog/format/control_events.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/format/gtid_event.h"
+#include "binlog/storage/log_name.h"
 
 namespace binvault::test {
 

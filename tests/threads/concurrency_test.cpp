@@ -3,7 +3,7 @@
 #include <thread>
 
 #include "base/cat.h"
-#include "binlog/write/muster.h"
+#include "binlog/write/group_commit_delay.h"
 #include "io/files.h"
 #include "support/fixtures.h"
 #include "support/simulated_disk.h"
@@ -259,7 +259,7 @@ TEST_CASE("a key rotation of many files leaves each under the new key after a po
 TEST_CASE("a leader expects back the threads of the last sync, and ever more seldom if they do not come") {
   std::mutex mutex;
   std::unique_lock lock(mutex);
-  binlog::Muster muster;
+  binlog::GroupCommitDelay muster;
   // Gives whether the leader had to wait.
   const auto group_of = [&](int threads) {
     while (threads-- > 0) static_cast<void>(muster.join());

@@ -49,9 +49,9 @@ std::optional<Claim> Claim::load(ObjectStore& store, const Contents& contents) {
 
 void demand_claim(const Location& location, const Contents& contents) {
   if (contents.claim) return;
-  throw Refusal(ErrorCode::exists, cat(location.url, " holds logs or manifests, and is no archive"),
-                "check the URL; if it is an archive that has lost its meta/writer, run `binvault archive push "
-                "--take-over` once");
+  throw PushRefused(ErrorCode::exists, cat(location.url, " holds logs or manifests, and is no archive"),
+                    "check the URL; if it is an archive that has lost its meta/writer, run `binvault archive push "
+                    "--take-over` once");
 }
 
 void demand_apart(const Location& location, const io::Path& directory) {
@@ -64,8 +64,8 @@ void demand_apart(const Location& location, const io::Path& directory) {
   const io::Path folder = root / logs_folder;
   const bool inside = !root.empty() && resolved(directory).native().starts_with(root.native());
   if (!inside && !io::same_file(folder, directory)) return;
-  throw Refusal(ErrorCode::exists, cat(location.url, " holds ", directory, " itself, and so is no archive of it"),
-                "name a directory on another disk");
+  throw PushRefused(ErrorCode::exists, cat(location.url, " holds ", directory, " itself, and so is no archive of it"),
+                    "name a directory on another disk");
 }
 
 void PullNote::save(const io::Path& directory) const {

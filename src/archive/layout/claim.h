@@ -21,9 +21,9 @@ struct Claim {
   [[nodiscard]] static std::optional<Claim> load(ObjectStore& store, const Contents& contents);
 };
 
-/// Throws a `Refusal` unless some writer has claimed the place. Any directory may have a folder `logs`.
+/// Throws a `PushRefused` unless some writer has claimed the place. Any directory may have a folder `logs`.
 void demand_claim(const Location& location, const Contents& contents);
-/// Throws a `Refusal` if the directory is inside the archive, where a file could pass for its own copy.
+/// Throws a `PushRefused` if the directory is inside the archive, where a file could pass for its own copy.
 void demand_apart(const Location& location, const io::Path& directory);
 
 struct PullNote {

@@ -5,7 +5,7 @@
 #include "archive/layout/piece.h"
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/files/manifest_folder.h"
+#include "binlog/storage/manifest_folder.h"
 
 namespace binvault::archive {
 namespace {

@@ -5,7 +5,7 @@
 namespace binvault::archive {
 
 /// These logs must not go into this archive, however often it is tried.
-class Refusal : public Error {
+class PushRefused : public Error {
  public:
   using Error::Error;
 };

@@ -7,7 +7,7 @@
 #include <mutex>
 #include <thread>
 
-#include "archive/store/object_store.h"
+#include "objectstore/object_store.h"
 
 namespace binvault::archive {
 

@@ -1,12 +1,12 @@
 #include <mutex>
 
-#include "archive/layout/shelf.h"
-#include "archive/open/open_store.h"
+#include "archive/layout/key_backups.h"
 #include "base/backwards.h"
 #include "base/cat.h"
 #include "binvault/archive.h"
 #include "binvault/diagnostics.h"
 #include "keyring/stored/stored_keyring.h"
+#include "objectstore/open/open_store.h"
 
 namespace binvault::archive {
 namespace {
@@ -15,7 +15,7 @@ class ArchivedKeys final : public keyring::StoredKeyring {
  public:
   ArchivedKeys(const Location& location, const PassphraseSource& passphrase)
       : StoredKeyring(location.url), store_(open_store(location)) {
-    const Shelf shelf = Shelf::of(*store_);
+    const KeyBackups shelf = KeyBackups::of(*store_);
     if (shelf.series.empty()) {
       throw Error(ErrorCode::bad_keyring, cat(name(), " has no keys"),
                   "check the URL; an archive that was written with --no-keys needs the keyring or a backup of it");
@@ -28,14 +28,14 @@ class ArchivedKeys final : public keyring::StoredKeyring {
 
   std::optional<Secret> fetch(const std::string& id) override {
     const std::lock_guard lock(mutex_);
-    if (!entries_.contains({id})) load(Shelf::of(*store_));
+    if (!entries_.contains({id})) load(KeyBackups::of(*store_));
     const auto found = entries_.find({id});
     return found == entries_.end() ? std::nullopt : std::optional(found->second.data.clone());
   }
   std::vector<KeyInfo> list() override { return keyring::key_infos(read_entries()); }
   keyring::Entries read_entries() override {
     const std::lock_guard lock(mutex_);
-    load(Shelf::of(*store_));
+    load(KeyBackups::of(*store_));
     return keyring::clone(entries_);
   }
   [[nodiscard]] bool sealed() const override { return true; }
@@ -53,12 +53,12 @@ class ArchivedKeys final : public keyring::StoredKeyring {
                 "`binvault keyring restore URL --keyring FILE` makes a keyring of them");
   }
 
-  void load(const Shelf& shelf) {
+  void load(const KeyBackups& shelf) {
     if (shelf.count == loaded_) return;
     std::vector<std::string> unopened;
     std::vector<Error> damage;
     for (const std::vector<Object>& series : backwards(shelf.series)) {
-      Shelved found = Shelved::read(*store_, series, passphrase_);
+      BackedUpKeys found = BackedUpKeys::read(*store_, series, passphrase_);
       std::ranges::copy(found.damage, std::back_inserter(damage));
       found.keys ? static_cast<void>(keyring::merge_entries(entries_, std::move(*found.keys)))
                  : unopened.push_back(series.back().key);

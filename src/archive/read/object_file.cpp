@@ -1,7 +1,7 @@
 #include "archive/read/files.h"
 #include "base/cat.h"
-#include "binlog/files/header.h"
-#include "binlog/manifest/manifest.h"
+#include "binlog/storage/encryption_header.h"
+#include "binlog/storage/manifest_format.h"
 
 namespace binvault::archive {
 namespace {

@@ -3,7 +3,7 @@
 #include "archive/layout/piece.h"
 #include "archive/read/files.h"
 #include "base/cat.h"
-#include "binlog/files/stored_bytes.h"
+#include "binlog/storage/stored_bytes.h"
 
 namespace binvault::archive {
 namespace {

@@ -2,8 +2,8 @@
 
 #include "archive/read/files.h"
 #include "base/cat.h"
-#include "binlog/files/index.h"
-#include "binlog/files/manifest_folder.h"
+#include "binlog/storage/index.h"
+#include "binlog/storage/manifest_folder.h"
 
 namespace binvault::archive {
 namespace {
@@ -146,7 +146,7 @@ std::vector<binlog::FileRef> Mounted::members(const Contents& contents) const {
   std::vector<io::Path> paths;
   paths.reserve(contents.files.size());
   for (const ArchivedFile& file : contents.files) paths.push_back(path_of(file.name));
-  return binlog::members_at(paths);
+  return binlog::files_at(paths);
 }
 
 }  // namespace binvault::archive

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "archive/read/view.h"
-#include "binlog/files/member.h"
+#include "binlog/storage/stored_file.h"
 
 namespace binvault::archive {
 

@@ -1,15 +1,15 @@
 #include "archive/layout/refusal.h"
-#include "archive/open/open_store.h"
-#include "archive/write/identity.h"
-#include "archive/write/session.h"
+#include "archive/write/push_session.h"
+#include "archive/write/writer_identity.h"
 #include "base/cat.h"
 #include "base/pause.h"
 #include "base/text.h"
-#include "binlog/scan/head.h"
+#include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 #include "io/volume.h"
 #include "keyring/stored/stored_keyring.h"
+#include "objectstore/open/open_store.h"
 
 namespace binvault::archive {
 namespace {
@@ -25,7 +25,7 @@ constexpr auto session_lifetime = 1h;
 /// A server takes back the files of a start that came to nothing, so those must not begin an archive.
 bool is_blank(binlog::Catalog& logs) {
   return std::ranges::all_of(logs.files(), [&logs](const binlog::FileRef& file) {
-    const auto head = binlog::FileHead::if_readable(file->path, logs.keyring());
+    const auto head = binlog::FileHead::if_readable(*file, logs.keyring());
     return head && head->content == binlog::FileHead::Content::nothing && head->previous.value_or(GtidSet{}).empty();
   });
 }
@@ -52,7 +52,7 @@ class Archiver::State {
     try {
       static_cast<void>(open_session(find_logs()));
       return std::nullopt;
-    } catch (const Refusal&) {
+    } catch (const PushRefused&) {
       throw;
     } catch (const Error& error) {
       return error;
@@ -66,7 +66,7 @@ class Archiver::State {
     const auto lock = lock_for_push(directory_of(logs), location_.url);
     const std::unique_ptr<PushSession> session = open_session(logs);
     if (!is_blank(*logs)) session->step(PushSession::Pace::once, progress);
-    return ledger.pushed();
+    return upload_state.pushed();
   }
 
   bool follow(const std::stop_token& stop) {
@@ -77,13 +77,13 @@ class Archiver::State {
       const bool last = stop.stop_requested();
       const auto began = Clock::now();
       const bool whole = try_step(following, last);
-      if (last) return whole && ledger.pushed().problems.empty();
+      if (last) return whole && upload_state.pushed().problems.empty();
       const auto pause = whole ? options_.interval - (Clock::now() - began) : following.backoff;
       pause_for(std::chrono::ceil<std::chrono::milliseconds>(pause), stop);
     }
   }
 
-  Ledger ledger;
+  UploadState upload_state;
 
  private:
   using Clock = std::chrono::steady_clock;
@@ -113,7 +113,8 @@ class Archiver::State {
   }
 
   std::unique_ptr<PushSession> open_session(const std::shared_ptr<binlog::Catalog>& logs) {
-    const PushSession::Setup setup{location_, options_, ledger, [this] { return Clock::now() >= deadline_.load(); }};
+    const PushSession::Setup setup{location_, options_, upload_state,
+                                   [this] { return Clock::now() >= deadline_.load(); }};
     return std::make_unique<PushSession>(setup, directory_of(logs), logs);
   }
 
@@ -124,8 +125,8 @@ class Archiver::State {
       // Only at the start is it no news that there are no logs.
       const bool begun = following.lock != nullptr;
       const auto logs = begun ? open_logs() : find_logs();
-      if (!begun && (!logs || is_blank(*logs))) return ledger.note_caught_up({});
-      ledger.note_first_content();
+      if (!begun && (!logs || is_blank(*logs))) return upload_state.note_caught_up({});
+      upload_state.note_first_content();
       if (!following.lock) following.lock = lock_for_push(directory_of(logs), location_.url);
       session = open_session(logs);
       following.opened = Clock::now();
@@ -146,8 +147,8 @@ class Archiver::State {
         following.backoff = {};
       }
       if (last && following.session) following.session->drain();
-    } catch (const Refusal& refusal) {
-      ledger.note_failure(ArchiveStatus::State::refused, explain(refusal));
+    } catch (const PushRefused& refusal) {
+      upload_state.note_failure(ArchiveStatus::State::refused, explain(refusal));
       throw;
     } catch (const std::exception& failure) {
       following.session.reset();
@@ -157,8 +158,8 @@ class Archiver::State {
   }
 
   void note_failure(Following& following, const std::exception& failure) {
-    ledger.note_failure(ArchiveStatus::State::failing, explain(failure));
-    static_cast<void>(ledger.status());  // So that the lag counts from the first commit that waits.
+    upload_state.note_failure(ArchiveStatus::State::failing, explain(failure));
+    static_cast<void>(upload_state.status());  // So that the lag counts from the first commit that waits.
     following.backoff = std::clamp(2 * following.backoff, first_backoff, max_backoff);
     // Messages of one cause differ in their details, and its way out does not.
     const auto* error = dynamic_cast<const Error*>(&failure);
@@ -184,7 +185,7 @@ Archiver::~Archiver() = default;
 std::optional<Error> Archiver::check(std::chrono::milliseconds patience) { return state_->check(patience); }
 Pushed Archiver::push(const Progress& progress, const std::stop_token& stop) { return state_->push(progress, stop); }
 bool Archiver::follow(const std::stop_token& stop) { return state_->follow(stop); }
-bool Archiver::has(const std::string& file) const { return state_->ledger.has(file); }
-ArchiveStatus Archiver::status() const { return state_->ledger.status(); }
+bool Archiver::has(const std::string& file) const { return state_->upload_state.has(file); }
+ArchiveStatus Archiver::status() const { return state_->upload_state.status(); }
 
 }  // namespace binvault::archive

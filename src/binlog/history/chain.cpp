@@ -3,9 +3,9 @@
 #include "base/backwards.h"
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/history/assurance.h"
-#include "binlog/scan/aftermath.h"
+#include "binlog/history/manifest_checks.h"
 #include "binlog/scan/file_scan.h"
+#include "binlog/scan/scan_after_damage.h"
 
 namespace binvault::binlog::history {
 namespace {
@@ -17,13 +17,13 @@ constexpr std::string_view find_a_copy = "take it from another copy of the logs"
 constexpr std::string_view keep_apart =
     "a server that is reset or restored begins a new history; keep each history in a directory of its own";
 
-GtidSet expected_after(const FileHead& head, const FileTrail& trail) {
+GtidSet expected_after(const FileHead& head, const FileEndState& trail) {
   GtidSet expected = head.previous.value_or(GtidSet{});
   expected.add(trail.gtids);
   return expected;
 }
 
-GtidSet forgotten_by(const FileHead& after, const FileHead& before, const FileTrail& trail) {
+GtidSet forgotten_by(const FileHead& after, const FileHead& before, const FileEndState& trail) {
   return before.previous && after.previous ? expected_after(before, trail).without(*after.previous) : GtidSet{};
 }
 
@@ -37,7 +37,7 @@ bool may_have_stale_gtids(const FileHead& head, const std::optional<LogName>& or
 /// The rules, from the surest evidence to the weakest: manifests, GTIDs, names, and then how the first file ends.
 class Chain::Link {
  public:
-  Link(const Side& before, const FileTrail& trail, const Side& after)
+  Link(const Side& before, const FileEndState& trail, const Side& after)
       : before_(before), trail_(trail), after_(after), relay_(after.head.relay), next_(next_name()) {
     if (!after.head.previous || !trail.complete || (relay_ && trail.has_orphans)) return;
     if (before.head.previous) absent_ = after.head.previous->without(expected_after(before.head, trail));
@@ -47,7 +47,7 @@ class Chain::Link {
   [[nodiscard]] const std::optional<LogName>& next() const noexcept { return next_; }
 
   [[nodiscard]] std::optional<Break> judge(const std::string& lost, bool using_gtids) const {
-    if (auto found = judge_lineal(before_.head, after_.head)) return found;
+    if (auto found = judge_manifest_link(before_.head, after_.head)) return found;
     const GtidSet forgotten = forgotten_by(after_.head, before_.head, trail_);
     if (!forgotten.empty() && !relay_) return foreign(cat("its previous GTIDs leave out ", forgotten.to_string()));
     if (!lost.empty()) {
@@ -137,14 +137,14 @@ class Chain::Link {
   }
 
   const Side& before_;
-  const FileTrail& trail_;
+  const FileEndState& trail_;
   const Side& after_;
   const bool relay_;
   const std::optional<LogName> next_;  // What the second file should have been called.
   GtidSet absent_;
 };
 
-std::optional<Break> Chain::enter(const Member& file, FileHead head, const std::string& lost) {
+std::optional<Break> Chain::enter(const StoredFile& file, FileHead head, const std::string& lost) {
   Side side{file.name, file.origin, std::move(head)};
   if (trail_.anonymous || !trail_.gtids.empty()) using_gtids_ = !trail_.ends_anonymous;
   std::optional<Break> found;
@@ -206,25 +206,25 @@ std::vector<Break> Chain::doubts() const {
   return found;
 }
 
-std::optional<Outline> Outline::read(const FileRef& file, Keyring* keyring) {
+std::optional<FileEnds> FileEnds::read(const FileRef& file, Keyring* keyring) {
   return unless_unreadable([&] {
-    LogFile log = LogFile::open(file->path, keyring);
-    Outline outline{file, FileHead::read(log), {.complete = false, .knows_last = false}};
-    if (!log.packed() || log.manifest()) outline.trail = FileTrail::sample(log, outline.head);
+    LogFile log = LogFile::open(*file, keyring);
+    FileEnds outline{file, FileHead::read(log), {.complete = false, .knows_last = false}};
+    if (!log.packed() || log.manifest()) outline.trail = FileEndState::sample(log, outline.head);
     if (outline.head.first_gtid && !outline.head.relay) outline.trail.gtids.add(*outline.head.first_gtid);
     return outline;
   });
 }
 
-bool Outline::complete(Keyring* keyring) {
+bool FileEnds::complete(Keyring* keyring) {
   if (trail.complete) return true;
-  const auto scan = unless_unreadable([&] { return FileScan::run(LogFile::open(file->path, keyring)); });
+  const auto scan = unless_unreadable([&] { return FileScan::run(LogFile::open(*file, keyring)); });
   if (!scan || scan->fault) return false;
   trail = *scan;
   return true;
 }
 
-std::optional<Break> probe_link(Outline& before, const Outline& after, Keyring* keyring) {
+std::optional<Break> probe_link(FileEnds& before, const FileEnds& after, Keyring* keyring) {
   const auto judge = [&] {
     Chain chain;
     static_cast<void>(chain.enter(*before.file, before.head));
@@ -243,14 +243,14 @@ std::optional<Break> probe_link(Outline& before, const Outline& after, Keyring* 
 }
 
 bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
-  std::optional<Outline> before;
+  std::optional<FileEnds> before;
   for (const FileRef& file : files) {
-    std::optional<Outline> outline = Outline::read(file, keyring);
+    std::optional<FileEnds> outline = FileEnds::read(file, keyring);
     const auto found = outline && before ? probe_link(*before, *outline, keyring) : std::nullopt;
     if (!outline || (found && found->certain())) return false;
     if (!outline->trail.complete && (outline->head.own.has_manifest() || requires_manifest(*file, assurance))) {
       // It may be cut or extended, or lack its manifest.
-      const LogFile log = LogFile::open(file->path, keyring);
+      const LogFile log = LogFile::open(*file, keyring);
       if (log.manifest() != log.fitting_manifest() || judge_assurance(*file, log, file == files.back(), assurance)) {
         return false;
       }
@@ -260,7 +260,7 @@ bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
   return true;
 }
 
-bool starts_anew(Outline& before, const Outline& after, Keyring* keyring) {
+bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring) {
   const auto forgets = [&] { return !forgotten_by(after.head, before.head, before.trail).empty(); };
   // A sample may have the GTID of a transaction that never ended.
   return forgets() && (!before.complete(keyring) || forgets());
@@ -268,12 +268,12 @@ bool starts_anew(Outline& before, const Outline& after, Keyring* keyring) {
 
 FileHead without_stale_gtids(FileHead head, Files files, std::size_t place, Keyring* keyring) {
   if (place + 1 == files.size() || !may_have_stale_gtids(head, files[place]->origin)) return head;
-  const auto next = FileHead::if_readable(files[place + 1]->path, keyring);
+  const auto next = FileHead::if_readable(*files[place + 1], keyring);
   if (next && next->previous) head.previous = head.previous->intersection(*next->previous);
   return head;
 }
 
-bool are_neighbours(const Member& before, const Member& after) noexcept {
+bool are_neighbours(const StoredFile& before, const StoredFile& after) noexcept {
   return !before.origin || !after.origin || before.origin->base != after.origin->base ||
          before.origin->number + 1 >= after.origin->number;
 }
@@ -281,7 +281,7 @@ bool are_neighbours(const Member& before, const Member& after) noexcept {
 std::optional<Fault> judge_tail(Scanner& scanner, const Fault& fault) {
   Fault damage = fault;
   if (damage.of_storage) return damage;
-  const Aftermath after = Aftermath::survey(scanner, damage);
+  const ScanAfterDamage after = ScanAfterDamage::survey(scanner, damage);
   if (after.commits == 0) return std::nullopt;
   damage.cause += cat(", and ", counted(after.commits, "sound commit"), after.commits == 1 ? " follows" : " follow");
   return damage;

@@ -4,9 +4,9 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/history/assurance.h"
 #include "binlog/history/chain.h"
-#include "binlog/history/start.h"
+#include "binlog/history/manifest_checks.h"
+#include "binlog/history/start_file.h"
 #include "binlog/scan/file_scan.h"
 
 namespace binvault::binlog::history {
@@ -47,7 +47,7 @@ Coverage::Coverage(Files files, std::size_t first, const Selection& selection, K
       first_(first),
       selection_(selection),
       keyring_(keyring),
-      head_(FileHead::if_readable(files[first]->path, keyring)) {
+      head_(FileHead::if_readable(*files[first], keyring)) {
   if (head_) head_ = without_stale_gtids(std::move(*head_), files, first, keyring);
 }
 
@@ -121,7 +121,7 @@ std::optional<Break> Coverage::judge_start_time(const GtidSet& absent) const {
   FileHead head = *head_;
   for (std::size_t at = first_ + 1; at < files_.size() && head.content == FileHead::Content::nothing; ++at) {
     const std::uint32_t earliest = head.time;
-    head = FileHead::if_readable(files_[at]->path, keyring_).value_or(head);
+    head = FileHead::if_readable(*files_[at], keyring_).value_or(head);
     head.time = std::min(head.time, earliest);
   }
   if (start >= time_of_beginning(head)) return std::nullopt;
@@ -140,8 +140,8 @@ std::optional<Break> Coverage::judge_start_time(const GtidSet& absent) const {
 
 std::optional<Break> Coverage::judge_stop_position() const {
   if (!selection_.stop) return std::nullopt;
-  const Member& last = **std::ranges::find(files_, selection_.stop->file, &Member::name);
-  const auto size = unless_unreadable([&] { return inspect(last.path).plain_size; });
+  const StoredFile& last = **std::ranges::find(files_, selection_.stop->file, &StoredFile::name);
+  const auto size = unless_unreadable([&] { return inspect(last).plain_size; });
   if (!size || selection_.stop->offset <= *size) return std::nullopt;
   return Break{Kind::early_end, Certainty::certain,
                cat(last.name, " has no position ", selection_.stop->offset, ": it ends at ", *size)};
@@ -156,7 +156,8 @@ std::optional<Break> Coverage::judge_backup_against_stop(const Passage& passage)
   };
   const bool has_stop = selection_.stop || selection_.stop_time;
   if (const auto end = has_stop ? BackupEnd::find(files_, backup, keyring_) : std::nullopt) {
-    const auto stop = selection_.stop ? std::ranges::find(files_, selection_.stop->file, &Member::name) : files_.end();
+    const auto stop =
+        selection_.stop ? std::ranges::find(files_, selection_.stop->file, &StoredFile::name) : files_.end();
     const auto place = static_cast<std::size_t>(stop - files_.begin());
     if (at_or_after_stop(end->latest_time) ||
         (selection_.stop && std::pair(end->place, end->offset) > std::pair(place, selection_.stop->offset))) {
@@ -178,7 +179,7 @@ void Coverage::survey_gtids() {
   const GtidSet& backup = selection_.exclude;
   overlaps_ = !head_->previous.value_or(GtidSet{}).intersection(backup).empty();
   for (std::size_t at = first_; at < files_.size() && !overlaps_; ++at) {
-    const auto head = at == first_ ? head_ : FileHead::if_readable(files_[at]->path, keyring_);
+    const auto head = at == first_ ? head_ : FileHead::if_readable(*files_[at], keyring_);
     if (!head) continue;
     surveyed_.add(head->previous.value_or(GtidSet{}));
     if (!head->first_gtid) continue;
@@ -194,8 +195,7 @@ void Coverage::survey_gtids() {
       (std::ranges::none_of(backup.ranges(), unexplained) && !hidden_start(surveyed_, Certainty::certain))) {
     return;
   }
-  const auto scan =
-      unless_unreadable([&] { return FileScan::recall_or_run(LogFile::open(files_.back()->path, keyring_)); });
+  const auto scan = unless_unreadable([&] { return FileScan::recall_or_run(LogFile::open(*files_.back(), keyring_)); });
   if (scan) surveyed_.add(scan->gtids);
 }
 

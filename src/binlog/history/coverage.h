@@ -2,9 +2,9 @@
 
 // Whether the logs reach from a request's start to its stop.
 
-#include "binlog/files/member.h"
 #include "binlog/history/break.h"
-#include "binlog/scan/head.h"
+#include "binlog/scan/file_head.h"
+#include "binlog/storage/stored_file.h"
 
 namespace binvault::binlog::history {
 

@@ -6,7 +6,7 @@
 #include <stop_token>
 
 #include "binlog/history/break.h"
-#include "binlog/history/start.h"
+#include "binlog/history/start_file.h"
 #include "binlog/scan/scanner.h"
 #include "binvault/reader.h"
 
@@ -41,7 +41,7 @@ class Catalog {
   [[nodiscard]] virtual std::vector<FileRef> files() = 0;
   /// The same for a reader. Throws `locked`, as for anything that passes, if there are none.
   [[nodiscard]] std::vector<FileRef> files_to_read();
-  [[nodiscard]] virtual Extent extent(const Member& file) = 0;
+  [[nodiscard]] virtual Extent extent(const StoredFile& file) = 0;
   [[nodiscard]] virtual Committed committed() = 0;
   [[nodiscard]] virtual history::Lineage lineage() const noexcept = 0;
   /// Something if the files are no longer those of the history that the catalog first had.

@@ -1,26 +1,26 @@
 #include "binlog/read/cursor.h"
 
 #include "base/cat.h"
-#include "binlog/events/control.h"
-#include "binlog/history/assurance.h"
+#include "binlog/format/control_events.h"
 #include "binlog/history/chain.h"
-#include "binlog/history/sameness.h"
-#include "binlog/scan/aftermath.h"
+#include "binlog/history/compare.h"
+#include "binlog/history/manifest_checks.h"
+#include "binlog/scan/scan_after_damage.h"
 
 namespace binvault::binlog {
 
-Cursor::Cursor(Catalog& catalog, FileRef file, Gait gait, DamageHandler on_damage)
-    : catalog_(catalog), gait_(gait), on_damage_(std::move(on_damage)) {
+Cursor::Cursor(Catalog& catalog, FileRef file, ReadMode mode, DamageHandler on_damage)
+    : catalog_(catalog), mode_(mode), on_damage_(std::move(on_damage)) {
   if (!on_damage_ || !open_next(file)) open(std::move(file));
   if (!lost_.empty()) on_damage_(Error(ErrorCode::not_found, cat(lost_, " is missing or cannot be read")));
 }
 
 void Cursor::open(FileRef file) {
   Extent extent = catalog_.extent(*file);
-  Scanner scanner(LogFile::open(file->path, catalog_.keyring()));
+  Scanner scanner(LogFile::open(*file, catalog_.keyring()));
   const auto unproven = history::judge_assurance(*file, scanner.file(), extent.next == nullptr, catalog_.assurance());
   if (unproven) throw unproven->to_error();
-  if (gait_ == Gait::seeking) scanner.file().use_excerpts();
+  if (mode_ == ReadMode::seeking) scanner.file().use_excerpts();
   scanner.set_limit(extent.limit);
   if (scanner.next() == nullptr) throw scanner.fault()->to_error(file->name);
   scanner.seek(first_event_offset);
@@ -110,7 +110,7 @@ void Cursor::pass_damage(const Error& error) {
       restamp_format_description(format_description(), {.flags = relay() ? Event::relay_flag : std::uint16_t{0}}, 0));
   if (!log_file().manifest()) {
     given_up_ = !seek_next_transaction(*scanner_);
-  } else if (Stretches later(log_file().manifest()); const Stretch* next = later.from(offset() + 1)) {
+  } else if (BlockIndex later(log_file().manifest()); const IndexBlock* next = later.from(offset() + 1)) {
     scanner_->seek(next->start);
   } else {
     given_up_ = true;

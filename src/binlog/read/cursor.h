@@ -13,10 +13,10 @@ class Cursor {
   using DamageHandler = std::function<void(const Error&)>;
 
   /// One that seeks takes each file's first and last events from its manifest.
-  enum class Gait { every_event, seeking };
+  enum class ReadMode { every_event, seeking };
 
   /// At the start of `file`.
-  Cursor(Catalog& catalog, FileRef file, Gait gait, DamageHandler on_damage = {});
+  Cursor(Catalog& catalog, FileRef file, ReadMode mode, DamageHandler on_damage = {});
 
   /// Valid until the next call. Null at the end of what there is so far.
   const Event* next() {
@@ -35,11 +35,11 @@ class Cursor {
     return scanner_->peek(enough);
   }
   /// The stretch that begins at the next event, if the file's manifest has one. Valid until the cursor moves.
-  [[nodiscard]] const Stretch* stretch() {
+  [[nodiscard]] const IndexBlock* stretch() {
     return tracker_.in_transaction() || given_up_ ? nullptr : stretches().at(offset());
   }
   /// Goes to the end of that one, without reading it.
-  void pass(const Stretch& stretch) noexcept { scanner_->seek(stretch.end); }
+  void pass(const IndexBlock& stretch) noexcept { scanner_->seek(stretch.end); }
   /// The current file's list, which its stretches point into.
   [[nodiscard]] const std::vector<TableName>& tables() { return stretches().tables(); }
   /// Reads an event of the current file, on the way to `target`. Throws `not_found` unless an event begins, or the file
@@ -51,7 +51,7 @@ class Cursor {
   [[nodiscard]] const FileRef& file() const noexcept { return file_; }
   [[nodiscard]] const LogFile& log_file() const noexcept { return scanner_->file(); }
   /// Null if there is none yet.
-  [[nodiscard]] const Member* next_file() const noexcept { return extent_.next.get(); }
+  [[nodiscard]] const StoredFile* next_file() const noexcept { return extent_.next.get(); }
   /// The first of any files that it passed over just before the current one.
   [[nodiscard]] const std::string& lost() const noexcept { return lost_; }
   /// Where the next event begins.
@@ -68,7 +68,7 @@ class Cursor {
   [[nodiscard]] bool is_attested_whole() const { return !relay() && !scanner_->in_use() && log_file().manifest(); }
 
  private:
-  Stretches& stretches() { return stretches_ ? *stretches_ : stretches_.emplace(log_file().fitting_manifest()); }
+  BlockIndex& stretches() { return stretches_ ? *stretches_ : stretches_.emplace(log_file().fitting_manifest()); }
   void open(FileRef file);
   bool open_next(FileRef file);
   const Event* next_in_any_file();
@@ -79,14 +79,14 @@ class Cursor {
   void pass_damage(const Error& error);
 
   Catalog& catalog_;
-  const Gait gait_;
+  const ReadMode mode_;
   DamageHandler on_damage_;
   FileRef file_;
   std::string lost_;
   bool given_up_ = false;  // On the rest of this file.
   Extent extent_;
   std::optional<Scanner> scanner_;
-  std::optional<Stretches> stretches_;  // Made on first use.
+  std::optional<BlockIndex> stretches_;  // Made on first use.
   TransactionTracker tracker_;
   Boundary boundary_ = Boundary::outside;
 };

@@ -3,11 +3,11 @@
 #include <algorithm>
 #include <ranges>
 
-#include "binlog/files/names.h"
 #include "binlog/history/chain.h"
-#include "binlog/history/spans.h"
+#include "binlog/history/relay_spans.h"
+#include "binlog/scan/file_head.h"
 #include "binlog/scan/file_scan.h"
-#include "binlog/scan/head.h"
+#include "binlog/storage/log_name.h"
 #include "io/files.h"
 
 namespace binvault::binlog {
@@ -22,7 +22,7 @@ Committed scan_to_end(const std::vector<FileRef>& files, Keyring* keyring) {
   Committed committed;
   TransactionTracker tracker;
   for (const FileRef& file : std::span(files).subspan(first)) {
-    Scanner scanner(LogFile::open(file->path, keyring));
+    Scanner scanner(LogFile::open(*file, keyring));
     const FileScan scan = FileScan::recall_or_run(scanner, tracker);
     const bool may_be_torn = scan.fault && file == files.back() && scan.unfinished();
     if (const auto damage = may_be_torn ? history::judge_tail(scanner, *scan.fault) : scan.fault) {
@@ -46,7 +46,7 @@ DirectoryCatalog::DirectoryCatalog(const history::Series& series, std::shared_pt
 void DirectoryCatalog::adopt(const FoundSet& set) {
   if (set.entries.empty()) return;
   set_ = set;
-  adopt(members_at(set.paths()));
+  adopt(files_at(set.paths()));
 }
 
 void DirectoryCatalog::adopt(std::vector<FileRef> files) {
@@ -55,7 +55,7 @@ void DirectoryCatalog::adopt(std::vector<FileRef> files) {
   for (std::size_t place = 0; place < files_.size(); ++place) places_[files_[place]->name] = place;
   if (set_.index_path.empty()) return;
   try {
-    static_cast<void>(witness_.observe(files_, keyring()));
+    static_cast<void>(reset_detector_.observe(files_, keyring()));
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever reads the file meets the same failure.
   }
 }
@@ -63,7 +63,7 @@ void DirectoryCatalog::adopt(std::vector<FileRef> files) {
 std::optional<history::Break> DirectoryCatalog::reset() {
   const std::lock_guard lock(mutex_);
   refresh();
-  return set_.index_path.empty() ? std::nullopt : witness_.observe(files_, keyring());
+  return set_.index_path.empty() ? std::nullopt : reset_detector_.observe(files_, keyring());
 }
 
 void DirectoryCatalog::refresh() {
@@ -89,7 +89,7 @@ LogKind DirectoryCatalog::kind() {
   std::optional<Error> failure;
   for (auto file = files_.rbegin(); !kind_ && file != files_.rend(); ++file) {
     try {
-      kind_ = FileHead::read((*file)->path, keyring()).relay ? LogKind::relay : LogKind::binary;
+      kind_ = FileHead::read(**file, keyring()).relay ? LogKind::relay : LogKind::binary;
     } catch (const Error& error) {
       if (!failure) failure = error;
     }
@@ -104,7 +104,7 @@ std::vector<FileRef> DirectoryCatalog::files() {
   return files_;
 }
 
-FileRef DirectoryCatalog::after(const Member& file) const {
+FileRef DirectoryCatalog::after(const StoredFile& file) const {
   if (const auto place = places_.find(file.name); place != places_.end()) {
     return place->second + 1 < files_.size() ? files_[place->second + 1] : nullptr;
   }
@@ -116,7 +116,7 @@ FileRef DirectoryCatalog::after(const Member& file) const {
   return found == files_.end() ? nullptr : *found;
 }
 
-Extent DirectoryCatalog::extent(const Member& file) {
+Extent DirectoryCatalog::extent(const StoredFile& file) {
   const std::lock_guard lock(mutex_);
   if (after(file) == nullptr) refresh();
   return {.next = after(file), .watched = !set_.index_path.empty()};

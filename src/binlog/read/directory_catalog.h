@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "binlog/history/order.h"
-#include "binlog/history/sameness.h"
+#include "binlog/history/compare.h"
+#include "binlog/history/file_order.h"
 #include "binlog/read/catalog.h"
 
 namespace binvault::binlog {
@@ -15,7 +15,7 @@ class DirectoryCatalog final : public Catalog {
 
   LogKind kind() override;
   std::vector<FileRef> files() override;
-  Extent extent(const Member& file) override;
+  Extent extent(const StoredFile& file) override;
   Committed committed() override;
   [[nodiscard]] history::Lineage lineage() const noexcept override { return history::Lineage::unknown; }
   std::optional<history::Break> reset() override;
@@ -25,14 +25,14 @@ class DirectoryCatalog final : public Catalog {
   void adopt(const FoundSet& set);
   void adopt(std::vector<FileRef> files);
   void refresh();
-  [[nodiscard]] FileRef after(const Member& file) const;
+  [[nodiscard]] FileRef after(const StoredFile& file) const;
 
   std::mutex mutex_;
   FoundSet set_;
   std::optional<io::Status> index_status_;
   std::vector<FileRef> files_;
   std::map<std::string, std::size_t> places_;
-  history::Witness witness_;
+  history::ResetDetector reset_detector_;
   std::optional<LogKind> kind_;
   /// Finding the end takes a pass over the last file, so it is kept while that file stays as it is.
   std::optional<std::pair<io::Status, Committed>> committed_;

@@ -7,7 +7,7 @@ std::vector<FileRef> LiveCatalog::files() {
   return {files_.begin(), files_.end()};
 }
 
-Extent LiveCatalog::extent(const Member& file) {
+Extent LiveCatalog::extent(const StoredFile& file) {
   const std::lock_guard lock(mutex_);
   const bool watched = file.ordinal == replaced_;
   if (file.ordinal == files_.back()->ordinal) return {.limit = end_, .vouched = true, .watched = watched};
@@ -37,7 +37,7 @@ void LiveCatalog::note_replacement() {
 }
 
 void LiveCatalog::add_locked(const io::Path& path) {
-  files_.push_back(std::make_shared<Member>(Member::at(path, next_ordinal_++)));
+  files_.push_back(std::make_shared<StoredFile>(StoredFile::at(path, next_ordinal_++)));
 }
 
 void LiveCatalog::add_closed(const io::Path& path) {

@@ -14,7 +14,7 @@ class LiveCatalog final : public Catalog {
 
   LogKind kind() override { return kind_; }
   std::vector<FileRef> files() override;
-  Extent extent(const Member& file) override;
+  Extent extent(const StoredFile& file) override;
   Committed committed() override;
   [[nodiscard]] history::Lineage lineage() const noexcept override { return lineage_; }
 

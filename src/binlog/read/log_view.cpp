@@ -1,8 +1,8 @@
 #include <algorithm>
 
 #include "base/cat.h"
-#include "binlog/history/assurance.h"
 #include "binlog/history/coverage.h"
+#include "binlog/history/manifest_checks.h"
 #include "binlog/read/directory_catalog.h"
 #include "binlog/read/route.h"
 #include "binlog/read/selector.h"

@@ -1,8 +1,8 @@
 #pragma once
 
+#include "binlog/format/table_filter.h"
 #include "binlog/read/cursor.h"
 #include "binlog/read/stop.h"
-#include "binlog/rows/table_sieve.h"
 
 namespace binvault::binlog {
 
@@ -20,12 +20,12 @@ class Lookahead {
 
   /// For the transaction whose first event `reader` just gave. No damage past the stop troubles it.
   /// The sieve, if there is one, is shown the events on the way.
-  [[nodiscard]] Ending find_end(Cursor& reader, const Stop& stop, rows::TableSieve* sieve) {
+  [[nodiscard]] Ending find_end(Cursor& reader, const Stop& stop, rows::TableFilter* sieve) {
     if (!under_way_ && ends_nearby(reader, stop)) {
       if (sieve != nullptr) show_rest(reader, *sieve);
       return Ending::whole;
     }
-    if (!scout_) scout_.emplace(catalog_, reader.file(), Cursor::Gait::seeking);
+    if (!scout_) scout_.emplace(catalog_, reader.file(), Cursor::ReadMode::seeking);
     if (!under_way_) scout_->move_to(reader);
     under_way_ = true;
     const Ending ending = scout_on(stop, sieve);
@@ -59,7 +59,7 @@ class Lookahead {
   }
 
   /// Only of a transaction that ends nearby, since a sieve must see no event twice.
-  static void show_rest(Cursor& reader, rows::TableSieve& sieve) {
+  static void show_rest(Cursor& reader, rows::TableFilter& sieve) {
     TransactionTracker tracker = reader.tracker();
     reader.peek([&](const Event& event, std::uint64_t) {
       sieve.take(event);
@@ -67,7 +67,7 @@ class Lookahead {
     });
   }
 
-  Ending scout_on(const Stop& stop, rows::TableSieve* sieve) {
+  Ending scout_on(const Stop& stop, rows::TableFilter* sieve) {
     while (!stop.reached(scout_->file()->name, scout_->offset())) {
       const Event* event = scout_->next();
       if (event == nullptr) return Ending::unknown;

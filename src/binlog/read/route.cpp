@@ -4,12 +4,12 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/scan/head.h"
+#include "binlog/scan/file_head.h"
 
 namespace binvault::binlog {
 
 std::size_t place_of(Files files, const std::string& name) {
-  const auto found = std::ranges::find(files, log_name_of(name), &Member::name);
+  const auto found = std::ranges::find(files, log_name_of(name), &StoredFile::name);
   if (found != files.end()) return static_cast<std::size_t>(found - files.begin());
   throw Error(ErrorCode::not_found, cat(printable(name), " is not among the logs, which run from ", files.front()->name,
                                         " to ", files.back()->name));
@@ -34,8 +34,8 @@ Route Route::plan(Catalog& catalog, Selection selection) {
     // A stop at the very start of a file must work if that file does not open. If the file does, it is asked whether
     // it follows from the one before.
     if (selection.stop->offset <= first_event_offset && last > first &&
-        !FileHead::if_readable(all[last]->path, catalog.keyring())) {
-      selection.stop->offset = inspect(all[--last]->path).plain_size;
+        !FileHead::if_readable(*all[last], catalog.keyring())) {
+      selection.stop->offset = inspect(*all[--last]).plain_size;
     }
     selection.stop->file = all[last]->name;
   }

@@ -3,7 +3,7 @@
 #include <algorithm>
 
 #include "base/cat.h"
-#include "binlog/events/control.h"
+#include "binlog/format/control_events.h"
 #include "binvault/diagnostics.h"
 
 namespace binvault::binlog {
@@ -24,8 +24,8 @@ bool filters(const Selection& selection) {
   return selection.start_time || selection.include || !selection.exclude.empty() || !selection.tables.empty();
 }
 
-Cursor::Gait gait_for(const Selector::Plan& plan) {
-  return filters(plan.selection) ? Cursor::Gait::seeking : Cursor::Gait::every_event;
+Cursor::ReadMode gait_for(const Selector::Plan& plan) {
+  return filters(plan.selection) ? Cursor::ReadMode::seeking : Cursor::ReadMode::every_event;
 }
 
 }  // namespace
@@ -36,7 +36,7 @@ Selector::Selector(std::shared_ptr<Catalog> catalog, Plan plan)
       stop_(plan_.selection, *catalog_),
       cursor_(*catalog_, std::exchange(plan_.file, {}), gait_for(plan_), damage_handler(plan_)),
       lookahead_(*catalog_),
-      follower_(
+      gap_detector_(
           plan_.selection, [this] { return catalog_->files(); }, catalog_->keyring()) {
   if (!plan_.selection.tables.empty()) sieve_.emplace(plan_.selection.tables);
   skip_to(plan_.offset);
@@ -46,9 +46,9 @@ Selector::Selector(std::shared_ptr<Catalog> catalog, Plan plan)
 
 void Selector::skip_to(std::uint64_t offset) {
   while (cursor_.offset() < offset) {
-    const Stretch* stretch = cursor_.stretch();
-    if (stretch != nullptr && stretch->end <= offset && follower_.may_pass(*stretch)) {
-      follower_.note(*stretch);
+    const IndexBlock* stretch = cursor_.stretch();
+    if (stretch != nullptr && stretch->end <= offset && gap_detector_.may_pass(*stretch)) {
+      gap_detector_.note(*stretch);
       cursor_.pass(*stretch);
     } else {
       follow(cursor_.next_before(offset));
@@ -58,19 +58,19 @@ void Selector::skip_to(std::uint64_t offset) {
 
 /// Leaves all as reading them would.
 void Selector::pass_unwanted_stretches() {
-  while (const Stretch* stretch = cursor_.stretch()) {
+  while (const IndexBlock* stretch = cursor_.stretch()) {
     if (stop_.reached(cursor_.file()->name, stretch->end - 1) || stop_.reached_at(stretch->latest) ||
-        !follower_.may_pass(*stretch)) {
+        !gap_detector_.may_pass(*stretch)) {
       return;
     }
     if (!wants_none_of(*stretch)) {
       if (!has_only_other_tables(*stretch)) return;
       sifted_.add(history::wanted_of(stretch->gtids, plan_.selection));
       sifted_any_ = true;
-      follower_.give_with_gtid();
+      gap_detector_.give_with_gtid();
     }
-    follower_.leave_out(*stretch);
-    follower_.note(*stretch);
+    gap_detector_.leave_out(*stretch);
+    gap_detector_.note(*stretch);
     if (!began_anonymous_) began_anonymous_ = false;
     restarted_ &= gave_any_;
     cursor_.pass(*stretch);
@@ -78,15 +78,15 @@ void Selector::pass_unwanted_stretches() {
 }
 
 /// `is_selected` for many at once. It may say no where it cannot tell.
-bool Selector::wants_none_of(const Stretch& stretch) {
+bool Selector::wants_none_of(const IndexBlock& stretch) {
   const Selection& selection = plan_.selection;
   if (selection.start_time) return !at_or_after(stretch.latest, selection.start_time);
   return history::wanted_of(stretch.gtids, selection).empty() &&
-         (!stretch.anonymous || selection.include || follower_.backup_has(cursor_.file()->name, stretch.end - 1));
+         (!stretch.anonymous || selection.include || gap_detector_.backup_has(cursor_.file()->name, stretch.end - 1));
 }
 
 /// The sieve for many at once. A start time and transactions without a GTID must be judged one by one.
-bool Selector::has_only_other_tables(const Stretch& stretch) {
+bool Selector::has_only_other_tables(const IndexBlock& stretch) {
   if (!sieve_ || !stretch.tables || stretch.anonymous || plan_.selection.start_time) return false;
   return std::ranges::none_of(*stretch.tables, [this](std::uint32_t place) {
     const TableName& name = cursor_.tables()[place];
@@ -107,7 +107,7 @@ void Selector::follow(const Event& event) {
   if (boundary == Boundary::begins || boundary == Boundary::inside) return;
   // Before the break below is made, which is too costly for every transaction.
   if (boundary != Boundary::outside && event.type() != EventType::incident) {
-    return follower_.note(event, boundary, cursor_.tracker().gtid(), cursor_.offset());
+    return gap_detector_.note(event, boundary, cursor_.tracker().gtid(), cursor_.offset());
   }
   const std::uint64_t start = cursor_.offset() - event.bytes().size();
   std::optional<history::Break> found;
@@ -115,12 +115,12 @@ void Selector::follow(const Event& event) {
     // A relay log's own marks the start of the replica, not that of the source.
     restarted_ |= (event.flags() & Event::relay_flag) == 0 && FormatDescription::decode(event.bytes()).created != 0;
     if (start == first_event_offset)
-      found = follower_.enter(*cursor_.file(), cursor_.log_file(), cursor_.lost(), cursor_.next_file());
+      found = gap_detector_.enter(*cursor_.file(), cursor_.log_file(), cursor_.lost(), cursor_.next_file());
   }
   if (event.type() == EventType::incident && plan_.unfinished == Unfinished::include && !skipping_) {
     found = history::incident_at(cursor_.file()->name, start, event);
   }
-  follower_.note(event, boundary, cursor_.tracker().gtid(), cursor_.offset());
+  gap_detector_.note(event, boundary, cursor_.tracker().gtid(), cursor_.offset());
   if (found) meet(*found);
 }
 
@@ -190,7 +190,7 @@ Selector::Verdict Selector::judge_transaction(const Event& first) {
   if (verdict != Verdict::give) return verdict;
   if (!began_anonymous_) began_anonymous_ = !gtid;
   // The history must be as whole as for all tables, since what is missing may be of any.
-  if (const auto found = follower_.give(gtid)) meet(*found);
+  if (const auto found = gap_detector_.give(gtid)) meet(*found);
   if (sieve_ && !sieve_->holds()) {
     sift_out(gtid);
     return Verdict::skip;
@@ -217,12 +217,13 @@ bool Selector::is_selected(const Event& first) {
   const std::optional<Gtid>& gtid = cursor_.tracker().gtid();
   if (plan_.unfinished == Unfinished::skip && cursor_.relay()) {
     std::optional<history::Break> found;
-    if (follower_.is_repeat(first, gtid, cursor_.file()->name, found)) return false;
+    if (gap_detector_.is_repeat(first, gtid, cursor_.file()->name, found)) return false;
     if (found && !selection.start_time) meet(*found);
   }
-  if (!gtid) return !selection.start_time && !selection.include && !follower_.backup_has(cursor_.file()->name, offset_);
+  if (!gtid)
+    return !selection.start_time && !selection.include && !gap_detector_.backup_has(cursor_.file()->name, offset_);
   if (selection.exclude.contains(*gtid)) {
-    if (const auto found = follower_.leave_out(*gtid)) meet(*found);
+    if (const auto found = gap_detector_.leave_out(*gtid)) meet(*found);
     return false;
   }
   return !selection.start_time && (!selection.include || selection.include->contains(*gtid));

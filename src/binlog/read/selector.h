@@ -1,6 +1,6 @@
 #pragma once
 
-#include "binlog/history/follower.h"
+#include "binlog/history/gap_detector.h"
 #include "binlog/read/lookahead.h"
 
 namespace binvault::binlog {
@@ -38,7 +38,7 @@ class Selector {
   [[nodiscard]] const Cursor& cursor() const noexcept { return cursor_; }
   [[nodiscard]] std::uint64_t offset() const noexcept { return offset_; }
   [[nodiscard]] bool finished() const noexcept { return finished_; }
-  [[nodiscard]] history::Chain& chain() noexcept { return follower_.chain(); }
+  [[nodiscard]] history::Chain& chain() noexcept { return gap_detector_.chain(); }
   /// Whether the first transaction that it met has no GTID, and was given.
   [[nodiscard]] bool began_anonymous() const noexcept { return began_anonymous_.value_or(false); }
   /// Whether it left out transactions for their tables alone, and the GTIDs of those.
@@ -64,8 +64,8 @@ class Selector {
   const Event* next_judged();
   void skip_to(std::uint64_t offset);
   void pass_unwanted_stretches();
-  bool wants_none_of(const Stretch& stretch);
-  bool has_only_other_tables(const Stretch& stretch);
+  bool wants_none_of(const IndexBlock& stretch);
+  bool has_only_other_tables(const IndexBlock& stretch);
   void follow(const Event& event);
   Verdict judge(const Event& event);
   Verdict judge_transaction(const Event& first);
@@ -79,8 +79,8 @@ class Selector {
   Stop stop_;
   Cursor cursor_;
   Lookahead lookahead_;
-  history::Follower follower_;
-  std::optional<rows::TableSieve> sieve_;
+  history::GapDetector gap_detector_;
+  std::optional<rows::TableFilter> sieve_;
   GtidSet sifted_;
   std::uint64_t sifted_statements_ = 0;
 

@@ -1,6 +1,6 @@
 #include "binlog/scan/file_scan.h"
 
-#include "binlog/events/control.h"
+#include "binlog/format/control_events.h"
 #include "binlog/scan/summary.h"
 
 namespace binvault::binlog {

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
+#include "binlog/scan/file_end_state.h"
 #include "binlog/scan/scanner.h"
-#include "binlog/scan/trail.h"
 
 namespace binvault::binlog {
 
@@ -14,7 +14,7 @@ inline void widen_span(std::uint32_t& first, std::uint32_t& last, std::uint32_t 
 }
 
 /// What a pass over one file finds, up to any fault.
-struct FileScan : FileTrail {
+struct FileScan : FileEndState {
   bool relay = false;
   bool in_use = false;
   std::optional<GtidSet> previous{};

@@ -28,8 +28,8 @@ ReadAhead::ReadAhead(const LogFile& file, std::uint64_t from, std::uint64_t to, 
       check_(check),
       callers_file_(file.twin()),
       helpers_file_(file.twin()),
-      end_(to / Piece::full_size),
-      claimed_(from / Piece::full_size),
+      end_(to / ReadBuffer::full_size),
+      claimed_(from / ReadBuffer::full_size),
       taken_(claimed_) {
   helper_ = std::thread([this] {
     for (std::unique_lock lock(mutex_);; load_next(helpers_file_, lock)) {
@@ -60,7 +60,7 @@ void ReadAhead::load_next(LogFile& file, std::unique_lock<std::mutex>& lock) {
   changed_.notify_all();
 }
 
-Piece* ReadAhead::take(std::uint64_t offset) {
+ReadBuffer* ReadAhead::take(std::uint64_t offset) {
   std::unique_lock lock(mutex_);
   if (taken_ >= end_ || offset != offset_of(taken_)) return nullptr;
   Slot& slot = slots_[taken_ % slots_.size()];

@@ -5,7 +5,7 @@
 #include <mutex>
 #include <thread>
 
-#include "binlog/scan/piece.h"
+#include "binlog/scan/read_buffer.h"
 
 namespace binvault::binlog {
 
@@ -13,7 +13,7 @@ namespace binvault::binlog {
 /// A caller that would have to wait loads a piece itself, so the cipher and the checksums run on both cores.
 class ReadAhead {
  public:
-  /// Null if the process has no core to spare. `check` is for `Piece::load`.
+  /// Null if the process has no core to spare. `check` is for `ReadBuffer::load`.
   [[nodiscard]] static std::unique_ptr<ReadAhead> start(const LogFile& file, std::uint64_t from, std::uint64_t to,
                                                         bool check);
   ~ReadAhead();
@@ -22,18 +22,18 @@ class ReadAhead {
 
   /// The next piece, whose memory the caller may exchange for other memory. Null if there is none at `offset`, for
   /// whatever reason: the caller then reads from the file, and so meets any error there.
-  [[nodiscard]] Piece* take(std::uint64_t offset);
+  [[nodiscard]] ReadBuffer* take(std::uint64_t offset);
 
  private:
   struct Slot {
-    Piece piece{};
+    ReadBuffer piece{};
     bool ready = false;
   };
 
   ReadAhead(const LogFile& file, std::uint64_t from, std::uint64_t to, bool check);
   [[nodiscard]] bool can_claim() const noexcept { return claimed_ < std::min(end_, taken_ + slots_.size()); }
   [[nodiscard]] std::uint64_t offset_of(std::uint64_t number) const noexcept {
-    return std::max(from_, number * Piece::full_size);
+    return std::max(from_, number * ReadBuffer::full_size);
   }
   void load_next(LogFile& file, std::unique_lock<std::mutex>& lock);
 
@@ -41,7 +41,7 @@ class ReadAhead {
   const bool check_;
   LogFile callers_file_;
   LogFile helpers_file_;
-  Piece callers_piece_;
+  ReadBuffer callers_piece_;
 
   std::mutex mutex_;
   std::condition_variable changed_;

@@ -1,8 +1,8 @@
 #include "binlog/scan/scanner.h"
 
 #include "base/cat.h"
-#include "binlog/events/control.h"
-#include "binlog/files/manifest_folder.h"
+#include "binlog/format/control_events.h"
+#include "binlog/storage/manifest_folder.h"
 
 namespace binvault::binlog {
 namespace {
@@ -127,17 +127,17 @@ bool Scanner::fill_behind_event(std::size_t count) {
 
 bool Scanner::take_piece(std::size_t count) {
   const std::uint64_t from = end_of_buffer();
-  Piece* piece = ahead_->take(from);
+  ReadBuffer* piece = ahead_->take(from);
   if (piece == nullptr) return false;
   const Bytes fresh = piece->bytes();
-  if (available() <= Piece::headroom) {
-    unused_ = Piece::headroom - available();
+  if (available() <= ReadBuffer::headroom) {
+    unused_ = ReadBuffer::headroom - available();
     copy_bytes(buffer_.bytes().subspan(begin_), piece->memory.data() + unused_);
     buffer_.swap(piece->memory);
-    buffer_offset_ = from - Piece::headroom;
+    buffer_offset_ = from - ReadBuffer::headroom;
     begin_ = unused_;
   } else {
-    make_room(count - available() + Piece::full_size);
+    make_room(count - available() + ReadBuffer::full_size);
     buffer_.append(fresh);
   }
   checked_ = piece->checked;

@@ -3,7 +3,7 @@
 #include <limits>
 #include <optional>
 
-#include "binlog/events/layout.h"
+#include "binlog/format/event_layout.h"
 #include "binlog/scan/read_ahead.h"
 
 namespace binvault::binlog {

@@ -1,6 +1,6 @@
 #include "binlog/scan/summary.h"
 
-#include "binlog/gtid/limits.h"
+#include "binlog/format/gtid_limits.h"
 
 namespace binvault::binlog {
 namespace {
@@ -59,7 +59,7 @@ std::optional<FileScan> recall_scan(const LogFile& file) {
   return std::move(scan);
 }
 
-Stretches::Stretches(std::shared_ptr<const Manifest> manifest) : manifest_(std::move(manifest)) {
+BlockIndex::BlockIndex(std::shared_ptr<const Manifest> manifest) : manifest_(std::move(manifest)) {
   if (!manifest_ || manifest_->summary.empty()) return;
   WireReader in(manifest_->summary.bytes(), summary_name);
   relay_ = Totals(in).scan.relay;
@@ -77,7 +77,7 @@ Stretches::Stretches(std::shared_ptr<const Manifest> manifest) : manifest_(std::
   advance();
 }
 
-void Stretches::advance() {
+void BlockIndex::advance() {
   if (rest_.empty()) return current_.reset();
   WireReader in(rest_, summary_name);
   const auto after = [&](std::uint64_t offset) {
@@ -85,7 +85,7 @@ void Stretches::advance() {
     if (step > manifest_->length - offset) in.fail("a stretch lies outside the file");
     return offset + step;
   };
-  Stretch next{.start = after(current_ ? current_->end : 0)};
+  IndexBlock next{.start = after(current_ ? current_->end : 0)};
   next.end = after(next.start);
   if (next.end == next.start) in.fail("a stretch is empty");
   next.earliest = read_short(in);
@@ -120,7 +120,7 @@ std::optional<std::uint32_t> SummaryWriter::add_table(std::string_view database,
   return table_count_++;
 }
 
-void SummaryWriter::add(const Stretch& stretch, bool relay) {
+void SummaryWriter::add(const IndexBlock& stretch, bool relay) {
   const std::vector<GtidRange> ranges = stretch.gtids.ranges();
   if (ranges.size() > max_stretch_ranges) return;
   WireWriter out(stretches_);

@@ -9,13 +9,13 @@
 namespace binvault::binlog {
 
 /// Whole transactions that begin in one chunk, with nothing else between them and no incident among them.
-struct Stretch {
+struct IndexBlock {
   std::uint64_t start = 0;
   std::uint64_t end = 0;
   std::uint32_t earliest = 0;  ///< Of all its events.
   std::uint32_t latest = 0;
   GtidSet gtids{};
-  bool anonymous = false;  ///< As in a `FileTrail`.
+  bool anonymous = false;  ///< As in a `FileEndState`.
   bool ends_anonymous = false;
   /// Places in the file's list of tables. Nothing if it has statements, compressed transactions or many tables.
   std::optional<std::vector<std::uint32_t>> tables = std::vector<std::uint32_t>();
@@ -35,19 +35,19 @@ struct TableName {
 [[nodiscard]] std::optional<FileScan> recall_scan(const LogFile& file);
 
 /// A file's stretches, for one who goes through it in order.
-class Stretches {
+class BlockIndex {
  public:
   /// There are none if `manifest` is null. Throws `damaged` for a malformed summary, as `from` does.
-  explicit Stretches(std::shared_ptr<const Manifest> manifest);
+  explicit BlockIndex(std::shared_ptr<const Manifest> manifest);
 
   /// The first that begins at or after `offset`, which may only grow. Valid until the next call.
-  [[nodiscard]] const Stretch* from(std::uint64_t offset) {
+  [[nodiscard]] const IndexBlock* from(std::uint64_t offset) {
     while (current_ && current_->start < offset) advance();
     return current_ ? &*current_ : nullptr;
   }
   /// The one that begins just there.
-  [[nodiscard]] const Stretch* at(std::uint64_t offset) {
-    const Stretch* found = from(offset);
+  [[nodiscard]] const IndexBlock* at(std::uint64_t offset) {
+    const IndexBlock* found = from(offset);
     return found != nullptr && found->start == offset ? found : nullptr;
   }
   [[nodiscard]] const std::vector<TableName>& tables() const noexcept { return tables_; }
@@ -60,7 +60,7 @@ class Stretches {
   bool relay_ = false;
   std::vector<Gtid> origins_;
   std::vector<TableName> tables_;
-  std::optional<Stretch> current_;
+  std::optional<IndexBlock> current_;
 };
 
 /// Encodes a summary, a stretch at a time.
@@ -69,7 +69,7 @@ class SummaryWriter {
   /// Its place in the list. Nothing if that is full.
   [[nodiscard]] std::optional<std::uint32_t> add_table(std::string_view database, std::string_view table);
   /// Leaves out one whose GTIDs would take much room.
-  void add(const Stretch& stretch, bool relay);
+  void add(const IndexBlock& stretch, bool relay);
   [[nodiscard]] Buffer finish(const FileScan& scan) const;
 
  private:

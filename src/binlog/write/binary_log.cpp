@@ -1,7 +1,7 @@
 #include "binlog/write/binary_log.h"
 
-#include "binlog/events/control.h"
-#include "binlog/gtid/limits.h"
+#include "binlog/format/control_events.h"
+#include "binlog/format/gtid_limits.h"
 
 namespace binvault::binlog {
 namespace {
@@ -10,7 +10,7 @@ constexpr std::size_t copy_step = GroupCommit::chunk_size / 4;
 
 }  // namespace
 
-Position BinaryLog::append(Draft& draft) {
+Position BinaryLog::append(PendingTransaction& draft) {
   std::optional<Gtid>& gtid = draft.gtid_fields().gtid;
   if (!gtid) gtid = tail().gtids().next(server_);
   if (!tail().gtids().add(*gtid)) return end();
@@ -42,7 +42,7 @@ void BinaryLog::stamp_clock(GtidFields& fields) {
   sequence_ = fields.sequence;
 }
 
-void BinaryLog::append_gtid_event(Draft& draft) {
+void BinaryLog::append_gtid_event(PendingTransaction& draft) {
   GtidFields& fields = draft.gtid_fields();
   stamp_clock(fields);
   // The size counts this event, whose own size depends on it. The last transaction's is a good first guess.

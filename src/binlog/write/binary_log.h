@@ -1,6 +1,6 @@
 #pragma once
 
-#include "binlog/write/draft.h"
+#include "binlog/write/pending_transaction.h"
 #include "binlog/write/rotating_log.h"
 
 namespace binvault::binlog {
@@ -13,7 +13,7 @@ class BinaryLog final : public RotatingLog {
 
   /// Appends a whole transaction, unless the log has its GTID, and leaves that GTID in the draft's fields.
   /// Returns the log's end after it. The caller holds the tail's lock.
-  Position append(Draft& draft);
+  Position append(PendingTransaction& draft);
   /// The caller holds the tail's lock.
   [[nodiscard]] Position end() { return {tail().file()->name(), tail().offset()}; }
   void rotate_to_format(const Event& format_description);
@@ -21,7 +21,7 @@ class BinaryLog final : public RotatingLog {
  private:
   void file_started() override;
   void stamp_clock(GtidFields& fields);
-  void append_gtid_event(Draft& draft);
+  void append_gtid_event(PendingTransaction& draft);
   [[nodiscard]] std::size_t trailer_size() const noexcept { return checksums() ? Event::checksum_size : 0; }
   void stamp_header(std::uint8_t* header, std::uint64_t offset, std::size_t size) const noexcept;
   /// Copies the next events that are small and lie whole in memory, and returns their number.

@@ -30,24 +30,24 @@ GroupCommit::Lock GroupCommit::lock() {
 
 void GroupCommit::wait(Lock lock, Sync sync) {
   if (sync == Sync::always) open_group_sync_ = sync;
-  const bool last = muster_.join();
+  const bool last = delay_.join();
   if (!open_group_.valid()) return lead(std::move(lock));
   const std::shared_future<bool> group = open_group_;
   lock.unlock();
-  if (last) muster_.wake_leader();
+  if (last) delay_.wake_leader();
   if (!group.get()) queue_.check();
 }
 
 void GroupCommit::lead(Lock lock) {
   std::optional<std::promise<bool>> done;  // Nobody can join a leader that need not wait.
   Lock leading(leader_mutex_, std::try_to_lock);
-  if (!leading || muster_.expects_more()) open_group_ = done.emplace().get_future().share();
+  if (!leading || delay_.expects_more()) open_group_ = done.emplace().get_future().share();
   if (!leading) {
     lock.unlock();
     leading.lock();
     lock.lock();
   }
-  muster_.close_group(lock);
+  delay_.close_group(lock);
   open_group_ = {};
   bool succeeded = true;
   try {
@@ -58,7 +58,7 @@ void GroupCommit::lead(Lock lock) {
       const bool syncs = batch.sync;
       const auto start = std::chrono::steady_clock::now();
       complete(std::move(batch));
-      if (syncs) muster_.note_sync(std::chrono::steady_clock::now() - start);
+      if (syncs) delay_.note_sync(std::chrono::steady_clock::now() - start);
     }
   } catch (const std::exception& error) {
     queue_.fail(error);

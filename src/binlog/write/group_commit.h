@@ -3,8 +3,8 @@
 #include <future>
 
 #include "binlog/read/live_catalog.h"
-#include "binlog/write/alarm.h"
-#include "binlog/write/muster.h"
+#include "binlog/write/delayed_task.h"
+#include "binlog/write/group_commit_delay.h"
 #include "binlog/write/write_queue.h"
 
 namespace binvault::binlog {
@@ -107,13 +107,13 @@ class GroupCommit {
   std::uint64_t serial_ = 0;
   GtidSet gtids_;
   std::shared_future<bool> open_group_;  // Gives whether the group succeeded.
-  Muster muster_;
+  GroupCommitDelay delay_;
   Sync open_group_sync_ = Sync::by_policy;
   bool has_commits_ = false;
   bool alarm_set_ = false;
   bool closed_ = false;
 
-  Alarm alarm_;  // Last, since its thread uses the rest.
+  DelayedTask alarm_;  // Last, since its thread uses the rest.
 };
 
 }  // namespace binvault::binlog

@@ -2,10 +2,10 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/attest/attest.h"
-#include "binlog/files/manifest_folder.h"
-#include "binlog/history/spans.h"
-#include "binlog/purge/rule.h"
+#include "binlog/history/relay_spans.h"
+#include "binlog/maintenance/purge_rule.h"
+#include "binlog/manifest/manifest_writer.h"
+#include "binlog/storage/manifest_folder.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 
@@ -39,9 +39,9 @@ std::shared_ptr<LogFile> LogWriter::create_file(const std::string& name, const s
   return file;
 }
 
-void LogWriter::attest_current() noexcept {
+void LogWriter::write_current_manifest() noexcept {
   const LogFile& file = *tail_.file();
-  const std::optional<Lineal> before = std::exchange(last_closed_, std::nullopt);
+  const std::optional<ManifestLink> before = std::exchange(last_closed_, std::nullopt);
   try {
     ManifestBuilder* builder = ManifestBuilder::of(file);
     if (builder == nullptr) return;
@@ -50,9 +50,9 @@ void LogWriter::attest_current() noexcept {
       manifest.previous = *before;
     } else {
       const std::vector<FileRef> files = catalog_->files();
-      manifest.previous = lineal_before(files, files.size() - 1, catalog_->keyring());
+      manifest.previous = link_before(files, files.size() - 1, catalog_->keyring());
     }
-    last_closed_ = manifest.lineal(file.password());
+    last_closed_ = manifest.manifest_link(file.password());
     save_manifest(directory_, manifest, file.password());
     report(Severity::info, cat("closed ", file.name(), "; the head is ", to_hex(last_closed_->head)));
   } catch (const std::exception& error) {

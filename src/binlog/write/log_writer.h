@@ -1,6 +1,6 @@
 #pragma once
 
-#include "binlog/recovery/recovery.h"
+#include "binlog/maintenance/recovery.h"
 #include "binlog/write/group_commit.h"
 #include "binvault/log.h"
 
@@ -42,7 +42,7 @@ class LogWriter {
   void go_on_in(std::shared_ptr<LogFile> file, std::uint64_t size, const std::function<void()>& end_current,
                 const std::optional<GtidSet>& purged = {});
   /// For the current file, once it is closed and durable. A failure leaves it without a manifest, with a warning.
-  void attest_current() noexcept;
+  void write_current_manifest() noexcept;
 
  private:
   const LogKind kind_;
@@ -54,8 +54,8 @@ class LogWriter {
   Index index_;
   std::optional<std::uint64_t> index_size_;  // Known while the file is as the last rotation left it.
 
-  std::optional<Lineal> last_closed_;  // Known once this writer has closed a file. Under the tail's lock.
-  std::string swept_base_;             // No later file of this name has a stale manifest. Under the tail's lock.
+  std::optional<ManifestLink> last_closed_;  // Known once this writer has closed a file. Under the tail's lock.
+  std::string swept_base_;                   // No later file of this name has a stale manifest. Under the tail's lock.
   GroupCommit tail_;
 };
 

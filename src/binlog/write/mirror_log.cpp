@@ -2,9 +2,9 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/events/control.h"
-#include "binlog/files/manifest_folder.h"
+#include "binlog/format/control_events.h"
 #include "binlog/scan/file_scan.h"
+#include "binlog/storage/manifest_folder.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 
@@ -50,7 +50,7 @@ std::function<void()> MirrorLog::prepare_to_resume(const std::string& key_id) {
   if (!scan.closed) file = copy_under(*file, scan.sound_end, key_id.empty() ? file->key_id() : key_id);
   head.in_use = false;  // This is no stale copy: the source is asked for the rest.
   return [this, key_id, file, head, scan] {
-    static_cast<void>(chain_.enter(Member::at(*std::exchange(to_resume_, std::nullopt)), head));
+    static_cast<void>(chain_.enter(StoredFile::at(*std::exchange(to_resume_, std::nullopt)), head));
     chain_.trail() = scan;
     last_start_ = std::max(scan.last_start, first_event_offset);
     key_id_ = key_id;
@@ -87,7 +87,7 @@ void MirrorLog::close() {
 std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
   const Lock lock = tail().lock();
   phase_ = Phase::before_rotate;
-  retrace_.reset();
+  resume_check_.reset();
   proven_ = false;
   if (tail().file() == nullptr) return std::nullopt;
   tail().settle();
@@ -100,7 +100,7 @@ std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
   }
   // A request has only 32 bits for its position.
   Resume resume{{tail().file()->name(), start >> 32 == 0 ? start : first_event_offset}};
-  if (const FileTrail& trail = chain_.trail(); trail.closed) {
+  if (const FileEndState& trail = chain_.trail(); trail.closed) {
     resume.next_file =
         trail.next_file.empty() ? LogName::parse(resume.start.file)->next().to_string() : trail.next_file;
   }
@@ -117,9 +117,9 @@ Boundary MirrorLog::append(const Event& event) {
   } else if (phase_ == Phase::new_file) {
     add_to_head(event);
   } else if (phase_ == Phase::retracing) {
-    retrace_->take(event);
-    if (retrace_->done()) {
-      retrace_.reset();
+    resume_check_->take(event);
+    if (resume_check_->done()) {
+      resume_check_.reset();
       proven_ = true;
       phase_ = Phase::appending;
     }
@@ -130,7 +130,7 @@ Boundary MirrorLog::append(const Event& event) {
 }
 
 Boundary MirrorLog::append_to_current(const Event& event, Lock lock) {
-  FileTrail& trail = chain_.trail();
+  FileEndState& trail = chain_.trail();
   const std::uint64_t offset = tail().offset();
   const EventType type = event.type();
   check_place(event, offset);
@@ -164,11 +164,11 @@ void MirrorLog::go_to(const Position& target) {
   LogFile* current = tail().file();
   if (phase_ == Phase::before_rotate && current != nullptr && target.file == current->name()) {
     if (target.offset > tail().offset()) refuse_stream(cat(target.file, " from past the position that was asked for"));
-    retrace_.emplace(current->twin(), target.offset, tail().offset());
+    resume_check_.emplace(current->twin(), target.offset, tail().offset());
     phase_ = Phase::retracing;
     return;
   }
-  if (retrace_) retrace_->finish();
+  if (resume_check_) resume_check_->finish();
   if (phase_ == Phase::new_file) {
     const Bytes format = next_head_.bytes().subspan(first_event_offset);
     if (format.empty() || !may_end_with(Event(format, false)))
@@ -202,7 +202,7 @@ void MirrorLog::add_to_head(const Event& event) {
   if (!goes_on) begin_file(stops ? Ending::here : Ending::later);
   if (!stops) return;
   chain_.trail().note_outside(event, false);
-  attest_current();
+  write_current_manifest();
 }
 
 void MirrorLog::begin_file(Ending ending) {
@@ -214,7 +214,7 @@ void MirrorLog::begin_file(Ending ending) {
   head.in_use = false;
 
   history::Chain chain = chain_;
-  if (const auto found = chain.enter(Member::at(next_name_), head)) {
+  if (const auto found = chain.enter(StoredFile::at(next_name_), head)) {
     // If the source has purged all that the mirror holds, only this link shows whose file it is.
     if (found->certain() || !proven_) throw history::Broken(*found);
     report(Severity::warning, found->message());
@@ -237,7 +237,7 @@ void MirrorLog::begin_file(Ending ending) {
 void MirrorLog::end_current() {
   tail().settle();
   tail().clear_in_use_flag();
-  attest_current();
+  write_current_manifest();
 }
 
 }  // namespace binvault::binlog

@@ -1,7 +1,7 @@
 #pragma once
 
 #include "binlog/history/chain.h"
-#include "binlog/history/retrace.h"
+#include "binlog/history/resume_check.h"
 #include "binlog/write/log_writer.h"
 
 namespace binvault::binlog {
@@ -63,7 +63,7 @@ class MirrorLog final : public LogWriter {
   // Of the present dump.
   Phase phase_ = Phase::before_rotate;
   bool proven_ = false;  // The source has shown that it continues the mirror.
-  std::optional<history::Retrace> retrace_;
+  std::optional<history::ResumeCheck> resume_check_;
   std::string next_name_;
   Buffer next_head_;
 };

@@ -1,7 +1,7 @@
 #include "binlog/write/relay_log.h"
 
 #include "base/cat.h"
-#include "binlog/events/control.h"
+#include "binlog/format/control_events.h"
 
 namespace binvault::binlog {
 

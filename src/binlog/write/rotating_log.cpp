@@ -4,8 +4,8 @@
 
 #include "base/cat.h"
 #include "base/clock.h"
-#include "binlog/events/control.h"
-#include "binlog/scan/head.h"
+#include "binlog/format/control_events.h"
+#include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
 
 namespace binvault::binlog {
@@ -79,7 +79,7 @@ void RotatingLog::end_file(EventType type, Bytes body) {
   if (type == EventType::stop && !relay) tail().mark_whole(0);
   tail().settle();
   if (!relay) tail().clear_in_use_flag();
-  attest_current();
+  write_current_manifest();
 }
 
 void RotatingLog::try_to_rotate() {
@@ -115,7 +115,7 @@ void RotatingLog::set_gtid_purged(const GtidSet& gtids) {
   const Lock lock = tail().lock();
   tail().settle();
   const auto is_empty = [this](const FileRef& file) {
-    return FileHead::read(file->path, catalog()->keyring()).content == FileHead::Content::nothing;
+    return FileHead::read(*file, catalog()->keyring()).content == FileHead::Content::nothing;
   };
   if (!tail().gtids().empty() || !std::ranges::all_of(catalog()->files(), is_empty)) {
     throw Error(ErrorCode::invalid_argument,

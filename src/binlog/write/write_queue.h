@@ -8,7 +8,7 @@
 #include <vector>
 
 #include "base/buffer.h"
-#include "binlog/files/log_file.h"
+#include "binlog/storage/log_file.h"
 #include "binlog/write/sync_times.h"
 
 namespace binvault::binlog {

@@ -48,9 +48,9 @@ void Applier::check_privileges() {
   if (lacking.empty()) return;
   const std::string account = printable(target_.run("SELECT CURRENT_USER()"));
   const std::size_t at = std::min(account.rfind('@'), account.size());
-  throw Refusal(cat("the account ", account, " lacks privileges on the target: ", lacking),
-                cat("GRANT ", lacking, ", SYSTEM_VARIABLES_ADMIN ON *.* TO '", account.substr(0, at), "'@'",
-                    account.substr(std::min(at + 1, account.size())), '\''));
+  throw SourceRefused(cat("the account ", account, " lacks privileges on the target: ", lacking),
+                      cat("GRANT ", lacking, ", SYSTEM_VARIABLES_ADMIN ON *.* TO '", account.substr(0, at), "'@'",
+                          account.substr(std::min(at + 1, account.size())), '\''));
 }
 
 std::string Applier::user_for(bool guard) {

@@ -3,10 +3,10 @@
 #include "base/cat.h"
 #include "base/pause.h"
 #include "base/text.h"
-#include "binlog/events/control.h"
-#include "binlog/events/gtid_event.h"
-#include "binlog/events/layout.h"
-#include "binlog/pass/pass.h"
+#include "binlog/format/control_events.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/format/gtid_event.h"
+#include "binlog/read/transaction_reader.h"
 #include "replication/protocol/stream_events.h"
 
 namespace binvault::replication {
@@ -22,7 +22,7 @@ class Feeder {
             lower_case(context.either_variable("source_binlog_checksum", "master_binlog_checksum").value_or("")) ==
             "crc32") {}
 
-  void send(binlog::Pass& pass) {
+  void send(binlog::TransactionReader& pass) {
     channel_.expect_stream_out();
     while (const Event* event = pass.next()) {
       if (pass.begins()) begin_transaction(pass, *event);
@@ -43,7 +43,7 @@ class Feeder {
 
  private:
   /// The applier's logical clock starts again with each file. So a new one begins wherever the clock may have.
-  void begin_transaction(binlog::Pass& pass, const Event& gtid) {
+  void begin_transaction(binlog::TransactionReader& pass, const Event& gtid) {
     constexpr std::uint64_t file_size = 1U << 30;
     const std::int64_t sequence = binlog::GtidFields::decode(gtid).sequence;
     const Event format = pass.format_description();
@@ -87,7 +87,7 @@ class Feeder {
 void feed(Selection selection, const DumpRequest& request, Context& context, const std::stop_token& stop) {
   selection.exclude = request.gtids.value_or(GtidSet{});
   Feeder feeder(request, context);
-  binlog::Pass pass(
+  binlog::TransactionReader pass(
       context.shared.store.view(), selection,
       {.progress = [&](std::uint64_t, std::uint64_t) { feeder.keep_in_touch(); }, .check_ahead = selection.allow_gaps});
   feeder.send(pass);

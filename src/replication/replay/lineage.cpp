@@ -1,7 +1,7 @@
 #include "replication/replay/lineage.h"
 
 #include "base/cat.h"
-#include "binlog/events/gtid_event.h"
+#include "binlog/format/gtid_event.h"
 
 namespace binvault::replication {
 namespace {
@@ -10,7 +10,7 @@ namespace {
 std::uint64_t birth_in(const LogView& logs, const Gtid& gtid) try {
   Selection selection{.include = GtidSet{}};
   selection.include->add(gtid);
-  binlog::Pass pass(logs, selection, {[](const std::string&) {}});
+  binlog::TransactionReader pass(logs, selection, {[](const std::string&) {}});
   const Event* event = pass.next();
   return event != nullptr ? birth_of(*event) : 0;
 } catch (const Error&) {

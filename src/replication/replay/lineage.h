@@ -1,6 +1,6 @@
 #pragma once
 
-#include "binlog/pass/pass.h"
+#include "binlog/read/transaction_reader.h"
 #include "replication/replay/target.h"
 
 namespace binvault::replication {

@@ -6,13 +6,13 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/pass/pass.h"
+#include "binlog/read/transaction_reader.h"
 #include "binvault/diagnostics.h"
-#include "replication/clients/listener.h"
 #include "replication/replay/applier.h"
 #include "replication/replay/feed.h"
 #include "replication/replay/lineage.h"
-#include "replication/server/options.h"
+#include "replication/send/listener.h"
+#include "server/options.h"
 
 namespace binvault::replication {
 namespace {
@@ -49,7 +49,7 @@ ReplayPlan plan_replay(const LogView& logs, Selection selection, const GtidSet& 
   selection.exclude.add(executed);
   selection.after_backup = true;
   ReplayPlan plan{executed};
-  binlog::Pass pass(logs, selection, {warnings.sink(), progress, selection.allow_gaps});
+  binlog::TransactionReader pass(logs, selection, {warnings.sink(), progress, selection.allow_gaps});
   while (const Event* event = pass.next()) {
     plan.bytes += event->bytes().size();
     if (!plan.stretch.start) plan.stretch.start = pass.start();

@@ -4,8 +4,8 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/events/gtid_event.h"
-#include "binlog/events/layout.h"
+#include "binlog/format/event_layout.h"
+#include "binlog/format/gtid_event.h"
 #include "replication/protocol/commands.h"
 
 namespace binvault::replication {
@@ -128,17 +128,19 @@ std::string Target::running_channels() try {
 void Target::check_settings() {
   const auto setting = [this](std::string_view name) { return printable(run(cat("SELECT @@GLOBAL.", name)), 100); };
   if (const std::string mode = setting("gtid_mode"); mode != "ON") {
-    throw Refusal(cat("the target has gtid_mode=", mode, ", and replay goes by GTIDs"),
-                  "start it with gtid_mode=ON and enforce_gtid_consistency=ON; or, without GTIDs, pipe `binvault "
-                  "extract --start-position FILE:POS` into `mysqlbinlog --skip-gtids - | mysql`");
+    throw SourceRefused(cat("the target has gtid_mode=", mode, ", and replay goes by GTIDs"),
+                        "start it with gtid_mode=ON and enforce_gtid_consistency=ON; or, without GTIDs, pipe `binvault "
+                        "extract --start-position FILE:POS` into `mysqlbinlog --skip-gtids - | mysql`");
   }
   if (const std::string errors = setting("replica_skip_errors"); errors != "OFF" && !errors.empty()) {
-    throw Refusal(cat("the target has replica_skip_errors=", errors, ", so it could leave out changes without a word"),
-                  "start it without that option");
+    throw SourceRefused(
+        cat("the target has replica_skip_errors=", errors, ", so it could leave out changes without a word"),
+        "start it without that option");
   }
   if (const std::string mode = setting("replica_exec_mode"); mode != "STRICT") {
-    throw Refusal(cat("the target has replica_exec_mode=", mode, ", so it could leave out changes without a word"),
-                  "SET GLOBAL replica_exec_mode = STRICT");
+    throw SourceRefused(
+        cat("the target has replica_exec_mode=", mode, ", so it could leave out changes without a word"),
+        "SET GLOBAL replica_exec_mode = STRICT");
   }
 }
 

@@ -5,7 +5,7 @@
 
 #include "replication/net/socket.h"
 #include "replication/protocol/replies.h"
-#include "replication/source/access.h"
+#include "replication/pull/source_access.h"
 
 namespace binvault::replication {
 

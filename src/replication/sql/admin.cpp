@@ -148,7 +148,8 @@ Done run(const SwitchPulling& pulling, Context& context) {
 
 Done run(const Kill& kill, Context& context) {
   require_admin_account(context);
-  if (!context.shared.roster.kill(kill.id)) throw SqlError(Errno::unknown_thread, cat("Unknown thread id: ", kill.id));
+  if (!context.shared.process_list.kill(kill.id))
+    throw SqlError(Errno::unknown_thread, cat("Unknown thread id: ", kill.id));
   audit(context, cat("killed connection ", kill.id));
   return {};
 }

@@ -9,8 +9,8 @@
 #include <vector>
 
 #include "replication/protocol/replies.h"
-#include "replication/source/switch.h"
-#include "replication/state/roster.h"
+#include "replication/pull/pull_switch.h"
+#include "replication/state/process_list.h"
 #include "replication/state/row_settings.h"
 #include "replication/state/store.h"
 
@@ -32,7 +32,7 @@ struct Controls {
 /// What all connections share.
 struct Shared {
   Store& store;
-  Roster& roster;
+  ProcessList& process_list;
   const ListenOptions& options;
   const Gate& gate;
   const PullStatus* pulling = nullptr;  ///< Null without a source.
@@ -40,7 +40,7 @@ struct Shared {
   DumpSender sender{};  ///< Empty for the usual one, which sends the store's files.
   Controls controls{};
   Clock::time_point started = Clock::now();
-  mutable RowSurvey row_survey{};
+  mutable RowSettingsDetector row_survey{};
 };
 
 struct Value {

@@ -31,7 +31,7 @@ void conclude(Done /*done*/, Context& context) {
 }  // namespace
 
 void execute(std::string_view sql, Context& context) {
-  ++context.shared.roster.questions;
+  ++context.shared.process_list.questions;
   try {
     const Statement statement = parse_statement(sql);
     if (!std::holds_alternative<ShowWarnings>(statement)) context.warnings.clear();

@@ -129,7 +129,7 @@ Rows run(const ShowReplicas& show, Context& context) {
                        {old ? "Master_id" : "Source_Id", number},
                        {old ? "Slave_UUID" : "Replica_UUID"}},
                       context.status());
-  for (const auto& [replica, uuid] : context.shared.roster.replicas()) {
+  for (const auto& [replica, uuid] : context.shared.process_list.replicas()) {
     result.add(
         {cat(replica.server_id), replica.host, cat(replica.port), cat(context.shared.store.options().server_id), uuid});
   }
@@ -142,7 +142,7 @@ Rows run(const ShowProcesses& /*show*/, Context& context) {
   ResultWriter result(context.channel,
                       {{"Id", number}, {"User"}, {"Host"}, {"db"}, {"Command"}, {"Time", number}, {"State"}, {"Info"}},
                       context.status());
-  for (const auto& [id, peer, user, command, since, delivery] : context.shared.roster.activities()) {
+  for (const auto& [id, peer, user, command, since, delivery] : context.shared.process_list.activities()) {
     if (!context.admin && user != context.user) continue;
     std::string state;
     if (delivery) {

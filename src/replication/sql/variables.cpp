@@ -4,7 +4,7 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/read/catalog.h"
-#include "binlog/scan/head.h"
+#include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
 #include "replication/sql/execute.h"
 #include "replication/sql/tokens.h"
@@ -32,7 +32,7 @@ std::optional<binlog::FileHead> newest_head(In c, bool (*tells)(const binlog::Fi
   binlog::Catalog& catalog = *binlog::Catalog::of(view);
   const std::vector<binlog::FileRef> files = catalog.files();
   for (auto file = files.rbegin(); file != files.rend(); ++file) {
-    auto head = binlog::FileHead::if_readable((*file)->path, catalog.keyring());
+    auto head = binlog::FileHead::if_readable(**file, catalog.keyring());
     if (head && tells(*head)) return head;
   }
   return std::nullopt;
@@ -146,7 +146,7 @@ Value archive_state(In c) {
 }
 
 constexpr auto status_variables = std::to_array<Variable>({
-    {"Aborted_connects", [](In c) { return Value::number(c.shared.roster.failed_logins); }},
+    {"Aborted_connects", [](In c) { return Value::number(c.shared.process_list.failed_logins); }},
     {"Archive_file", [](In c) { return Value{archive_of(c).file}; }},
     {"Archive_lag_seconds",
      [](In c) { return in_seconds(std::chrono::floor<std::chrono::seconds>(archive_of(c).lag)); }},
@@ -158,9 +158,9 @@ constexpr auto status_variables = std::to_array<Variable>({
     {"Binlog_cache_use", [](In c) { return Value::number(transaction_counters(c).use); }},
     {"Binlog_stmt_cache_disk_use", [](In c) { return Value::number(statement_counters(c).disk_use); }},
     {"Binlog_stmt_cache_use", [](In c) { return Value::number(statement_counters(c).use); }},
-    {"Connection_errors_max_connections", [](In c) { return Value::number(c.shared.roster.turned_away); }},
-    {"Connections", [](In c) { return Value::number(c.shared.roster.accepted); }},
-    {"Questions", [](In c) { return Value::number(c.shared.roster.questions); }},
+    {"Connection_errors_max_connections", [](In c) { return Value::number(c.shared.process_list.turned_away); }},
+    {"Connections", [](In c) { return Value::number(c.shared.process_list.accepted); }},
+    {"Questions", [](In c) { return Value::number(c.shared.process_list.questions); }},
     {"Rpl_semi_sync_replica_status",
      [](In c) {
        const PullProgress progress = c.shared.pulling ? c.shared.pulling->get() : PullProgress{};
@@ -169,7 +169,7 @@ constexpr auto status_variables = std::to_array<Variable>({
      true},
     {"Ssl_cipher", [](In c) { return Value{c.channel.tls() ? c.channel.tls()->cipher() : ""}; }},
     {"Ssl_version", [](In c) { return Value{c.channel.tls() ? c.channel.tls()->version() : ""}; }},
-    {"Threads_connected", [](In c) { return Value::number(c.shared.roster.size()); }},
+    {"Threads_connected", [](In c) { return Value::number(c.shared.process_list.size()); }},
     {"Uptime",
      [](In c) { return in_seconds(std::chrono::floor<std::chrono::seconds>(Clock::now() - c.shared.started)); }},
 });

@@ -1,12 +1,13 @@
 #include "replication/state/row_settings.h"
 
+#include "binlog/format/rows_event.h"
+#include "binlog/format/statement_effect.h"
 #include "binlog/read/catalog.h"
-#include "binlog/rows/rows_event.h"
-#include "binlog/rows/statement_effect.h"
 
 namespace binvault::replication {
 
-void RowSurvey::read_on(Seen& seen, const std::filesystem::path& path, std::uint64_t limit, Keyring* keyring) try {
+void RowSettingsDetector::read_on(Seen& seen, const std::filesystem::path& path, std::uint64_t limit,
+                                  Keyring* keyring) try {
   binlog::Scanner scanner(binlog::LogFile::open(path, keyring));
   if (seen.offset > scanner.file().size()) seen = {seen.file};  // The directory was reset.
   scanner.set_limit(limit);
@@ -33,7 +34,7 @@ void RowSurvey::read_on(Seen& seen, const std::filesystem::path& path, std::uint
 } catch (const Error&) {  // NOLINT(bugprone-empty-catch): what came before counts, and a dump reports the rest.
 }
 
-RowSettings RowSurvey::of(const LogView& logs) {
+RowSettings RowSettingsDetector::of(const LogView& logs) {
   constexpr std::uint64_t most_to_read = 1U << 30;  // Of files that tell nothing.
   const std::lock_guard lock(mutex_);
   binlog::Catalog& catalog = *binlog::Catalog::of(logs);

@@ -17,7 +17,7 @@ struct RowSettings {
 };
 
 /// Tells the settings from the newest file that changes any rows. It reads each event once. Any thread may call.
-class RowSurvey {
+class RowSettingsDetector {
  public:
   [[nodiscard]] RowSettings of(const LogView& logs);
 

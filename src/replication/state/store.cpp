@@ -2,12 +2,12 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/engine/engine.h"
-#include "binlog/files/discovery.h"
-#include "binlog/files/mirror_mark.h"
 #include "binlog/history/coverage.h"
 #include "binlog/read/route.h"
-#include "binlog/scan/head.h"
+#include "binlog/scan/file_head.h"
+#include "binlog/storage/discovery.h"
+#include "binlog/storage/mirror_mark.h"
+#include "binlog/write/engine.h"
 #include "binvault/diagnostics.h"
 #include "replication/state/persisted.h"
 
@@ -29,7 +29,7 @@ void check_kind(const std::filesystem::path& directory, const LogOptions& option
   bool has_other = false;
   for (const binlog::FoundSet& set : binlog::sets_in(directory)) {
     if (set.entries.empty() || set.index_path.empty()) continue;
-    const auto head = binlog::FileHead::if_readable(set.paths().back(), options.keyring.get());
+    const auto head = binlog::FileHead::if_readable(binlog::StoredFile::at(set.paths().back()), options.keyring.get());
     if (!head || head->relay == options.relay_log) return;
     has_other = true;
   }

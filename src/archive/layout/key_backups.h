@@ -1,0 +1,29 @@
+#pragma once
+
+// An archive's keyring backups. Each holds all keys of the one before, unless its name says that it begins a new
+// series: the writer then had another passphrase.
+
+#include "binvault/error.h"
+#include "keyring/entries/entries.h"
+#include "objectstore/object_store.h"
+
+namespace binvault::archive {
+
+struct KeyBackups {
+  std::uint64_t count = 0;                  ///< The highest number of a backup.
+  std::vector<std::vector<Object>> series;  ///< Oldest first, as are the backups in each.
+
+  [[nodiscard]] static KeyBackups of(ObjectStore& store);
+  [[nodiscard]] std::string next_key(bool new_series) const;
+};
+
+/// What the newest sound backup of a series holds.
+struct BackedUpKeys {
+  std::optional<keyring::Entries> keys = keyring::Entries{};  ///< Nothing if it is under another passphrase.
+  std::vector<Error> damage{};                                ///< Of the later ones.
+
+  [[nodiscard]] static BackedUpKeys read(ObjectStore& store, const std::vector<Object>& series,
+                                         const Secret& passphrase);
+};
+
+}  // namespace binvault::archive

@@ -1,0 +1,88 @@
+#include "archive/write/push_plan.h"
+
+#include "archive/layout/refusal.h"
+#include "archive/write/piece_uploader.h"
+#include "base/cat.h"
+#include "binlog/history/compare.h"
+#include "binlog/history/continuation.h"
+#include "binlog/history/start_file.h"
+#include "binlog/scan/file_head.h"
+#include "binvault/diagnostics.h"
+#include "io/files.h"
+
+namespace binvault::archive {
+namespace {
+
+/// Pieces of which some are lost cannot be compared. Their mark tells that they are of this very file, which has them
+/// all.
+bool fills_gaps_in(const ArchivedFile& last, binlog::Files files, Keyring* keyring) {
+  const auto own = std::ranges::find(files, last.name, &binlog::StoredFile::name);
+  if (last.log || own == files.end() || !(*own)->present()) return false;
+  const Generation& pieces = last.best();
+  const auto follows_gap = [&](const Piece& piece) {
+    return piece.start > 0 && pieces.piece_at(piece.start - 1) == nullptr;
+  };
+  if (std::ranges::none_of(pieces.cover, follows_gap)) return false;
+  const auto log = binlog::LogFile::open(**own, keyring);
+  return mark_of(log) == pieces.mark && log.header_size() + log.size() >= pieces.end();
+}
+
+void demand_succession(binlog::Files files, const io::Path& directory, const Mounted& archive, const Contents& contents,
+                       Keyring* keyring) {
+  if (contents.files.empty() || fills_gaps_in(contents.files.back(), files, keyring)) return;
+  const auto found = binlog::history::judge_succession(archive.members(contents), files, keyring);
+  if (!found) return;
+  const std::string& url = archive.view().location().url;
+  if (!found->certain()) return report(Severity::warning, cat("where ", url, " ends, ", found->message()));
+  throw PushRefused(ErrorCode::exists,
+                    cat(directory, " does not continue the history in ", url, ": ", found->message()),
+                    "archive these logs under a new prefix; or, if this directory is the stale one, go on from "
+                    "`binvault archive pull`");
+}
+
+std::size_t count_pruned(binlog::Files files, const Contents& contents) {
+  const auto is_there = [&](const binlog::FileRef& file) { return contents.find(file->name) != nullptr; };
+  auto end = std::ranges::find_if(files, is_there);
+  if (end == files.end()) return 0;
+  while (end != files.begin() && !contents.is_pruned(*(*std::prev(end))->origin)) --end;
+  return static_cast<std::size_t>(end - files.begin());
+}
+
+}  // namespace
+
+void admit_plain_log(const std::string& name, const PushOptions& options) {
+  if (options.allow_plain_logs) return;
+  throw PushRefused(ErrorCode::invalid_argument, cat(name, " is plain, and would be readable in the archive"),
+                    "archive a copy from `binvault encrypt`, or say --allow-plain-logs");
+}
+
+PushPlan PushPlan::of(binlog::Files files, const io::Path& directory, const Mounted& archive, const Contents& contents,
+                      const PushOptions& options) {
+  for (const binlog::FileRef& file : files) {
+    if (file->origin && file->origin->to_string() == file->name) continue;
+    throw PushRefused(ErrorCode::invalid_argument, cat(file->name, " does not have the name that its server gave it"),
+                      "an archive keeps logs under such names as binlog.000001; rename it back");
+  }
+  demand_succession(files, directory, archive, contents, options.keyring.get());
+  if (files.empty()) return {};
+
+  PushPlan survey{std::max(count_pruned(files, contents), binlog::history::oldest_present(files))};
+  for (const binlog::FileRef& file : files.first(survey.start)) survey.archived.insert(file->name);
+  for (const binlog::FileRef& file : files.subspan(survey.start)) {
+    const ArchivedFile* there = contents.find(file->name);
+    const bool closed_there = there != nullptr && there->log;
+    const auto log = binlog::unless_unreadable([&] { return binlog::LogFile::open_locked(*file); });
+    const bool plain = log && log->key_id().empty();
+    if (log) survey.key_ids.insert(log->key_id());
+    if (plain && !closed_there) admit_plain_log(file->name, options);
+    if (!closed_there) continue;
+    if (log && !log->packed() && log->header_size() + log->size() > there->log->size) {
+      survey.problems.push_back({file->name, Error(ErrorCode::exists, cat("the archive has a shorter ", file->name))});
+    } else if (there->manifest || plain) {
+      survey.archived.insert(file->name);
+    }
+  }
+  return survey;
+}
+
+}  // namespace binvault::archive

@@ -1,0 +1,73 @@
+#pragma once
+
+#include "archive/write/file_uploader.h"
+#include "archive/write/piece_uploader.h"
+#include "archive/write/push_plan.h"
+#include "archive/write/work_queue.h"
+#include "binlog/read/catalog.h"
+
+namespace binvault::archive {
+
+/// One stretch of writing, from a look at the archive to the first failure. Nothing has to be carried over to the next.
+///
+/// Files go up in order, so the archive is always an unbroken start of the history. A large closed file goes up in the
+/// background, once its pieces have all of it, so that the next file's pieces need not wait.
+class PushSession {
+ public:
+  enum class Pace { once, following };
+
+  struct Setup {
+    const Location& location;
+    const PushOptions& options;
+    UploadState& upload_state;
+    Cancelled cancelled;
+  };
+
+  /// Changes nothing. `logs` is null for a directory that has none, and then no more can be done with the session.
+  PushSession(const Setup& setup, const io::Path& directory, std::shared_ptr<binlog::Catalog> logs);
+  PushSession(const PushSession&) = delete;
+  PushSession& operator=(const PushSession&) = delete;
+  ~PushSession() { closing_ = true; }
+
+  /// Has every transaction in the archive that the directory has now.
+  void step(Pace pace, const Progress& progress = {});
+  [[nodiscard]] bool busy() { return background_.backlog() > 0; }
+  void drain() { background_.drain(); }
+
+ private:
+  struct Place {
+    binlog::FileRef file;
+    binlog::FileRef before;  // May be null.
+  };
+
+  void begin();
+  void enter(Place place);
+  void judge_link();
+  void take(bool followed, const ByteSink& tap);
+  [[nodiscard]] bool is_final(const binlog::LogFile& log, bool followed) const;
+  [[nodiscard]] bool goes_in_pieces_first(const binlog::LogFile& log);
+  void send_in_background(const Place& place);
+  void settle();
+  void about_one_file(const std::string& name, const std::function<void()>& action);
+  void note_problem(const std::string& name, const Error& error);
+
+  const PushOptions& options_;
+  UploadState& upload_state_;
+  const std::shared_ptr<binlog::Catalog> logs_;
+  std::atomic<bool> closing_ = false;
+  const Mounted archive_;
+  const View::Snapshot contents_;
+  WriterLease lease_;
+  const std::vector<binlog::FileRef> first_files_;
+  const PushPlan plan_;
+  FileUploader closed_files_;
+
+  std::atomic<Pace> pace_ = Pace::once;
+  Place current_;
+  bool current_is_done_ = false;
+  std::optional<PieceUploader> tail_;
+  std::vector<Place> unsettled_;  // They are followed by others, and still have their in-use flags.
+  WorkQueue background_;          // Last, since its jobs use the rest.
+};
+
+}  // namespace binvault::archive

@@ -1,0 +1,110 @@
+#include "archive/write/upload_state.h"
+
+#include "base/text.h"
+#include "io/files.h"
+
+namespace binvault::archive {
+namespace {
+
+bool is_still_the_end(const UploadState::Sighting& sighting) try {
+  if (!sighting.file) return true;
+  const binlog::StoredFile& file = *sighting.file;
+  return UploadState::Sighting::of(sighting.file).size == sighting.size &&
+         !io::exists(io::parent_of(file.path) / file.origin.value_or(binlog::LogName{}).next().to_string());
+} catch (const Error&) {
+  return false;
+}
+
+}  // namespace
+
+UploadState::Sighting UploadState::Sighting::of(const binlog::FileRef& last) {
+  Sighting sighting{last};
+  sighting.size = io::fs().status(last->path).value_or(io::Status{}).size;
+  return sighting;
+}
+
+void UploadState::start_over(std::set<std::string> archived) {
+  const std::lock_guard lock(mutex_);
+  archived_ = std::move(archived);
+  problems_.clear();
+}
+
+void UploadState::note_closed(const std::string& file) {
+  const std::lock_guard lock(mutex_);
+  archived_.insert(file);
+  ++uploaded_files_;
+}
+
+void UploadState::note_whole_in_pieces(const std::string& file) {
+  const std::lock_guard lock(mutex_);
+  archived_.insert(file);
+}
+
+void UploadState::note_end(const Position& end) {
+  const std::lock_guard lock(mutex_);
+  status_.file = end.file;
+  status_.position = end.offset;
+}
+
+void UploadState::note_bytes(std::uint64_t count) {
+  const std::lock_guard lock(mutex_);
+  status_.uploaded_bytes += count;
+}
+
+bool UploadState::note_problem(const std::string& file, const Error& error) {
+  const std::lock_guard lock(mutex_);
+  return problems_.insert_or_assign(file, error).second;
+}
+
+void UploadState::clear_problem(const std::string& file) {
+  const std::lock_guard lock(mutex_);
+  problems_.erase(file);
+}
+
+void UploadState::note_caught_up(const Sighting& sighting) {
+  const std::lock_guard lock(mutex_);
+  status_.state = ArchiveStatus::State::working;
+  status_.error.clear();
+  // Transactions that a fault in the last file hides are not there.
+  if (sighting.file && problems_.contains(sighting.file->name)) return;
+  caught_up_ = sighting;
+  ever_caught_up_ = true;
+}
+
+void UploadState::note_failure(ArchiveStatus::State state, std::string error) {
+  const std::lock_guard lock(mutex_);
+  status_.state = state;
+  status_.error = std::move(error);
+  // Its writer may be another by now, and prune or replace what it likes.
+  if (state == ArchiveStatus::State::refused) archived_.clear();
+}
+
+void UploadState::note_first_content() {
+  const std::lock_guard lock(mutex_);
+  if (!caught_up_.file) ever_caught_up_ = false;
+}
+
+bool UploadState::has(const std::string& file) const {
+  const std::lock_guard lock(mutex_);
+  return archived_.contains(file);
+}
+
+ArchiveStatus UploadState::status() const {
+  const std::lock_guard lock(mutex_);
+  const auto now = std::chrono::steady_clock::now();
+  if (ever_caught_up_ && is_still_the_end(caught_up_)) caught_up_.time = now;
+  ArchiveStatus status = status_;
+  status.lag = std::chrono::ceil<std::chrono::milliseconds>(now - caught_up_.time);
+  if (status.error.empty() && !problems_.empty()) status.error = explain(problems_.begin()->second);
+  return status;
+}
+
+Pushed UploadState::pushed() const {
+  const std::lock_guard lock(mutex_);
+  Pushed pushed{uploaded_files_, status_.uploaded_bytes};
+  if (!status_.file.empty()) pushed.end = {status_.file, status_.position};
+  for (const auto& [file, error] : problems_) pushed.problems.push_back({file, error});
+  return pushed;
+}
+
+}  // namespace binvault::archive

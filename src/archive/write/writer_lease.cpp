@@ -1,0 +1,152 @@
+#include "archive/write/writer_lease.h"
+
+#include "archive/layout/refusal.h"
+#include "archive/write/writer_identity.h"
+#include "base/cat.h"
+#include "base/text.h"
+#include "binvault/diagnostics.h"
+#include "io/files.h"
+#include "keyring/entries/key_id.h"
+#include "keyring/formats/backup.h"
+#include "keyring/stored/stored_keyring.h"
+
+namespace binvault::archive {
+namespace {
+
+/// MySQL's keyring also has the keys of its tables, and a shared one has other servers'. Those stay at home.
+keyring::Entries keys_for(Keyring& keyring, const std::set<std::string>& ids, bool of_every_server) {
+  keyring::Entries entries;
+  std::set<Uuid> servers;
+  for (const std::string& id : ids) {
+    if (const auto parsed = keyring::KeyId::parse(id)) servers.insert(parsed->server);
+    if (auto key = id.empty() ? std::nullopt : keyring.fetch(id)) entries[{id}] = {std::move(*key)};
+  }
+  for (const KeyInfo& info : keyring.list()) {
+    const auto id = keyring::KeyId::parse(info.id);
+    if (!id || (!of_every_server && !servers.contains(id->server))) continue;
+    if (auto key = keyring.fetch(info.id)) entries[{info.id}] = {.data = std::move(*key), .added = info.added};
+  }
+  return entries;
+}
+
+}  // namespace
+
+WriterLease::WriterLease(ObjectStore& store, const Location& location, const Contents& contents,
+                         const io::Path& directory, const PushOptions& options, UploadState& upload_state)
+    : store_(store), location_(location), options_(options), upload_state_(upload_state), number_(contents.claims) {
+  demand_apart(location, directory);
+  if (io::exists(directory)) own_ = claim_of(directory);
+  if (const auto writer = Claim::load(store, contents)) {
+    claimed_ = is_same_writer(own_, *writer);
+    if (claimed_ || may_replace(*writer, directory)) return;
+    throw PushRefused(
+        ErrorCode::locked, cat(location_.url, " has another writer: ", writer->place),
+        "use another prefix; to replace that writer, begin with `binvault archive pull` into an empty directory, "
+        "or, if these are its logs in a new place, run `binvault archive push --take-over` once");
+  }
+  // A new archive in an empty mount point would vanish at the next mount, with all that retention had left to it.
+  if (upload_state.has_held()) throw_gone();
+  const bool blank = contents.files.empty() && store.list(manifests_folder, "").empty();
+  if (!blank && (contents.files.empty() || !may_replace({}, directory))) demand_claim(location, contents);
+}
+
+bool WriterLease::may_replace(const Claim& writer, const io::Path& directory) const {
+  const auto note = PullNote::load(directory);
+  return options_.take_over || (note && note->writer == cat(number_, '/', writer.writer));
+}
+
+void WriterLease::throw_gone() const {
+  upload_state_.start_over({});
+  throw io::Unreachable(cat("the archive at ", location_.url, " is gone"),
+                        "mount it or put it back; to begin a new one there, start again");
+}
+
+void WriterLease::hold() {
+  std::unique_lock lock(mutex_);
+  if (!claimed_) {
+    const std::string key = claim_key(number_ + 1);
+    const std::string text = own_.encode();
+    put(key, to_bytes(text));
+    // A store may ignore the condition on a write.
+    const auto made = store_.describe(key);
+    const auto stored = made ? store_.read_whole(*made, max_claim_size) : std::nullopt;
+    if (!stored || to_text(stored->bytes()) != text) {
+      throw Error(ErrorCode::locked, cat("another writer has claimed ", location_.url, " just now"));
+    }
+    report(Severity::info, number_++ > 0 ? cat("took over ", location_.url, " from its last writer")
+                                         : cat("began a new archive at ", location_.url));
+    claimed_ = true;
+  }
+  const std::uint64_t number = number_;
+  lock.unlock();
+  if (store_.describe(claim_key(number + 1))) {
+    throw PushRefused(ErrorCode::locked, cat("another writer has taken over ", location_.url),
+                      "only one may write to a prefix; stop this one, or give it another");
+  }
+  if (!store_.describe(claim_key(number))) throw_gone();
+  upload_state_.note_held();
+}
+
+void WriterLease::load_shelf() {
+  KeyBackups shelf = KeyBackups::of(store_);
+  BackedUpKeys last =
+      shelf.series.empty() ? BackedUpKeys{} : BackedUpKeys::read(store_, shelf.series.back(), *options_.passphrase);
+  for (const Error& error : last.damage) report(Severity::warning, cat(error.what(), "; a new backup goes up"));
+  last_is_damaged_ = !last.damage.empty();
+  shelved_ = std::move(last.keys);
+  shelf_ = std::move(shelf);
+}
+
+bool WriterLease::is_shelved(const std::string& key_id) const {
+  return key_id.empty() || (shelved_ && shelved_->contains({key_id}));
+}
+
+void WriterLease::secure(const std::string& key_id) {
+  if (options_.no_keys || !options_.keyring) return;
+  offer_keys({key_id});
+  const std::lock_guard lock(mutex_);
+  if (is_shelved(key_id)) return;
+  // MySQL's rotation gives the file a new header, and removes the old key.
+  throw Error(ErrorCode::io, cat("master key ", printable(key_id), " left the keyring before it was archived"),
+              "if it was rotated just now, push again");
+}
+
+void WriterLease::offer_keys(const std::set<std::string>& key_ids) {
+  if (options_.no_keys || !options_.keyring) return;
+  const std::lock_guard lock(mutex_);
+  const auto is_there = [this](const std::string& id) { return is_shelved(id); };
+  const bool first_look = !shelf_;
+  if (!first_look && std::ranges::all_of(key_ids, is_there)) return;
+  if (first_look) load_shelf();
+
+  keyring::Entries entries = shelved_ ? keyring::clone(*shelved_) : keyring::Entries{};
+  const auto added = keyring::merge_entries(entries, keys_for(*options_.keyring, key_ids, !shelved_)).added;
+  if (added == 0 && (!last_is_damaged_ || entries.empty())) return;
+  const Buffer backup = keyring::format_backup(entries, options_.passphrase);
+  const Object object{shelf_->next_key(!shelved_), backup.size()};
+  put(object.key, backup.bytes());
+  const auto stored = store_.read_whole(object, keyring::max_file_size);
+  if (!stored || to_text(stored->bytes()) != to_text(backup.bytes())) {
+    throw io::Unreachable(cat(location_.url, '/', object.key, " does not read back as it was written"));
+  }
+  if (!shelved_) {
+    report(Severity::warning, cat("the keys in ", location_.url, " were under another passphrase; from ", object.key,
+                                  " on they are under this one"));
+  }
+  ++shelf_->count;
+  last_is_damaged_ = false;
+  if (auto* tracked = dynamic_cast<keyring::StoredKeyring*>(options_.keyring.get())) tracked->note_backup(entries);
+  shelved_ = std::move(entries);
+}
+
+void WriterLease::put(const std::string& key, Bytes content) {
+  upload_state_.note_bytes(content.size());
+  if (store_.create(key, content)) return;
+  // A request that was sent again meets its own object.
+  const auto there = store_.describe(key);
+  const auto stored = there && there->size == content.size() ? store_.read_whole(*there, content.size()) : std::nullopt;
+  if (stored && to_text(stored->bytes()) == to_text(content)) return;
+  throw Error(ErrorCode::locked, cat("another writer has made ", location_.url, '/', key, " just now"));
+}
+
+}  // namespace binvault::archive

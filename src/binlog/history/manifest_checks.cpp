@@ -1,0 +1,191 @@
+#include "binlog/history/manifest_checks.h"
+
+#include <thread>
+
+#include "base/backwards.h"
+#include "base/cat.h"
+#include "base/text.h"
+#include "binlog/history/start_file.h"
+#include "binlog/scan/file_end_state.h"
+#include "binlog/storage/manifest_folder.h"
+#include "binvault/diagnostics.h"
+#include "io/files.h"
+#include "io/volume.h"
+
+namespace binvault::binlog::history {
+namespace {
+
+io::Path manifest_of(const StoredFile& file) { return manifest_path(io::parent_of(file.path), file.name); }
+
+std::optional<StoredFile> next_by_number(const StoredFile& file) {
+  if (!file.origin) return std::nullopt;
+  return file.sibling(file.origin->next().to_string());
+}
+
+Break unproven(const std::string& file, std::string cause, std::string hint) {
+  return {.kind = Break::Kind::tampered, .cause = std::move(cause), .hint = std::move(hint), .file = file};
+}
+
+/// Nothing unless the file has a manifest, and that one's length.
+std::optional<FileHead> authenticated_head(const StoredFile& file, Keyring* keyring) {
+  if (!io::exists(manifest_of(file))) return std::nullopt;
+  try {
+    const LogFile log = LogFile::open(file, keyring);
+    return log.fitting_manifest() ? std::optional(FileHead::read(log)) : std::nullopt;
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::damaged && error.code() != ErrorCode::not_found) throw;
+    return std::nullopt;
+  }
+}
+
+/// Goes back from the file at `place` for as long as its links reach.
+std::optional<Break> judge_files_under_head(Files files, std::size_t place, FileHead after, Keyring* keyring) {
+  for (const std::size_t oldest = oldest_present(files); place > oldest && after.follows.has_manifest(); --place) {
+    std::optional<FileHead> before = authenticated_head(*files[place - 1], keyring);
+    if (!before || !after.follows.admits(before->own)) {
+      return unproven(files[place - 1]->name,
+                      cat("the expected head covers ", printable(after.follows.name),
+                          ", which is not there as it was, with its manifest"),
+                      "if only its manifest is lost, `binvault manifest build` makes it again");
+    }
+    if (before->own.head != after.follows.head) {
+      return Break{Break::Kind::tampered, Break::Certainty::possible,
+                   cat("the manifest of ", before->own.name,
+                       " was made again, so the expected head does not vouch for "
+                       "the files before it")};
+    }
+    after = std::move(*before);
+  }
+  return std::nullopt;
+}
+
+}  // namespace
+
+std::optional<Break> judge_manifest_link(const FileHead& before, const FileHead& after) {
+  const std::string& name = before.own.name;
+  if (after.follows.name != name && after.follows.has_password_of(before.own)) {
+    return unproven(
+        name,
+        cat(name, " was renamed: the manifest of ", after.own.name, " records it as ", printable(after.follows.name)),
+        "give it that name again");
+  }
+  if (after.follows.name != name || after.follows.admits(before.own)) return std::nullopt;
+  Break found{.kind = Break::Kind::tampered,
+              .cause = cat("the manifest of ", after.own.name, " records another ", name, ": "),
+              .hint = std::string(mismatch_hint),
+              .before = name,
+              .after = after.own.name};
+  if (before.own.has_manifest()) {
+    found.cause += "one of the two files, from its first byte on, comes from another directory or was replaced";
+  } else {
+    found.cause += cat(name, ", from its first byte on, has taken that one's place");
+    found.file = name;
+  }
+  return found;
+}
+
+std::optional<Break> judge_file_before(const StoredFile& member, const FileHead& head, Keyring* keyring) {
+  if (!is_bare_name(head.follows.name)) return std::nullopt;
+  const auto before = FileHead::if_readable(member.sibling(head.follows.name), keyring);
+  return before ? judge_manifest_link(*before, head) : std::nullopt;
+}
+
+std::optional<Break> judge_file_after(const StoredFile& member, const FileHead& head, const StoredFile* next,
+                                      Keyring* keyring) {
+  const std::optional<StoredFile> file = next != nullptr ? *next : next_by_number(member);
+  if (!file || !io::exists(manifest_of(*file))) return std::nullopt;
+  const auto after = FileHead::if_readable(*file, keyring);
+  return after ? judge_manifest_link(head, *after) : std::nullopt;
+}
+
+std::optional<Break> judge_alone(const StoredFile& member, const FileHead& head, Keyring* keyring) {
+  std::optional<Break> found = judge_file_after(member, head, nullptr, keyring);
+  if (!found) found = judge_file_before(member, head, keyring);
+  if (found) found->file = member.name;
+  return found;
+}
+
+bool manifest_arrives(const StoredFile& member, const LogFile& file) {
+  const auto deadline = file.disk_file().status().modified + std::chrono::seconds(1);
+  const auto now = std::chrono::system_clock::now;
+  for (int tries = 0; tries < 50 && now() < deadline && !io::exists(manifest_of(member)); ++tries) {
+    std::this_thread::sleep_for(std::chrono::milliseconds(20));
+  }
+  return load_manifest(file.directory(), file.name(), file.password()).has_value();
+}
+
+bool requires_manifest(const StoredFile& member, const Assurance& assurance) {
+  return assurance.require_manifests.value_or(io::is_url(member.path));
+}
+
+std::optional<Break> judge_assurance(const StoredFile& member, const LogFile& file, bool last_of_set,
+                                     const Assurance& assurance) {
+  if (!requires_manifest(member, assurance) || file.manifest()) return std::nullopt;
+  const std::string_view waiver =
+      assurance.require_manifests ? "leave out --require-manifests" : "add --allow-unauthenticated";
+  if (file.key_id().empty()) {
+    return unproven(member.name, cat(member.name, " is plain, so no manifest authenticates it"),
+                    cat("to read it all the same, ", waiver));
+  }
+  if (file.disk_file().proves_itself()) return std::nullopt;
+  // An archive has every file either closed or in pieces.
+  const bool may_be_a_writers = last_of_set && !io::is_url(member.path);
+  if (may_be_a_writers && (!is_closed(file, true) || manifest_arrives(member, file))) return std::nullopt;
+  return unproven(
+      member.name, cat(member.name, " has no manifest, so it cannot be authenticated"),
+      cat(may_be_a_writers ? "if binvault was killed as it closed the file, its next start makes one; " : "",
+          "if you trust the file as it is, `binvault manifest build` makes one; to read it without, ", waiver));
+}
+
+std::optional<Break> judge_head(const std::vector<Series>& sets, const Assurance& assurance, Keyring* keyring) {
+  if (assurance.expect_head.empty()) return std::nullopt;
+  crypto::Digest expected{};
+  if (!from_hex(assurance.expect_head, expected) || expected == crypto::Digest{}) {
+    throw Error(ErrorCode::invalid_argument, cat("'", printable(assurance.expect_head), "' is no head"),
+                "a head has 64 hex digits, as `binvault verify` prints it");
+  }
+  for (const Series& series : sets) {
+    const std::size_t oldest = oldest_present(series.files);
+    for (std::size_t place = series.files.size(); place-- > oldest;) {
+      auto head = authenticated_head(*series.files[place], keyring);
+      if (head && head->own.head == expected) return judge_files_under_head(series.files, place, *head, keyring);
+      if (head && place == oldest && head->follows.head == expected) return std::nullopt;  // Its file is purged.
+    }
+  }
+  const std::string reached = head_of(sets, keyring);
+  return unproven(
+      sets.front().files.back()->name,
+      cat("the logs do not reach the head ", to_hex(expected), ": ",
+          reached.empty() ? "they have no manifest" : cat("theirs is ", reached)),
+      "files were removed or replaced, or manifests were made anew; or that head is of other logs, or of a file "
+      "purged long ago");
+}
+
+void demand_head(const std::vector<Series>& sets, const Assurance& assurance, Keyring* keyring) {
+  const auto found = judge_head(sets, assurance, keyring);
+  if (found && found->certain()) throw found->to_error();
+  if (found) report(Severity::warning, found->message());
+}
+
+std::optional<Break> judge_last_manifest(const StoredFile& last) {
+  const std::optional<StoredFile> next = next_by_number(last);
+  if (!next || !io::exists(manifest_of(*next)) || next->present()) return std::nullopt;
+  return Break{Break::Kind::early_end, Break::Certainty::possible,
+               cat("the logs end with ", last.name, ", but there is a manifest of ", next->name)};
+}
+
+std::string head_of(const std::vector<Series>& sets, Keyring* keyring) {
+  std::string of_relay;
+  for (const Series& series : sets) {
+    for (const FileRef& file : backwards(series.files)) {
+      const auto head = unless_unreadable([&] { return authenticated_head(*file, keyring); }).value_or(std::nullopt);
+      if (!head) continue;
+      if (!head->relay) return to_hex(head->own.head);
+      of_relay = to_hex(head->own.head);
+      break;
+    }
+  }
+  return of_relay;
+}
+
+}  // namespace binvault::binlog::history

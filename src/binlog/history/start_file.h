@@ -1,0 +1,31 @@
+#pragma once
+
+// Where in the logs a request by GTIDs begins.
+
+#include "binlog/storage/stored_file.h"
+#include "binvault/reader.h"
+
+namespace binvault::binlog::history {
+
+/// The first file that is on disk, or else the last. People remove old logs without telling the index.
+[[nodiscard]] std::size_t oldest_present(Files files);
+
+/// Whether one writer is known to have made the files, so that the older ones need no look.
+enum class Lineage { unknown, one_writer };
+
+/// The newest file before which the selection can want nothing: no GTID, no transaction without one, and no file
+/// that is missing or of another history.
+[[nodiscard]] std::size_t first_needed(Files files, const Selection& selection, Keyring* keyring,
+                                       Lineage lineage = Lineage::unknown);
+
+/// Where the logs have the last transaction of a backup.
+struct BackupEnd {
+  std::size_t place = 0;
+  std::uint64_t offset = 0;       ///< Just after it.
+  std::uint32_t latest_time = 0;  ///< Of the backup's transactions in that file.
+
+  /// The backup ends before the first GTID that it lacks. Nothing if the logs have none of its transactions.
+  [[nodiscard]] static std::optional<BackupEnd> find(Files files, const GtidSet& backup, Keyring* keyring);
+};
+
+}  // namespace binvault::binlog::history

@@ -1,0 +1,222 @@
+#include <algorithm>
+#include <set>
+
+#include "base/cat.h"
+#include "binlog/history/compare.h"
+#include "binlog/history/manifest_checks.h"
+#include "binlog/maintenance/copy_index.h"
+#include "binlog/maintenance/copy_target.h"
+#include "binlog/maintenance/directory_lock.h"
+#include "binlog/maintenance/key_rotation.h"
+#include "binlog/maintenance/verifier.h"
+#include "binlog/manifest/manifest_writer.h"
+#include "binlog/storage/mirror_mark.h"
+#include "binlog/storage/progress_meter.h"
+#include "binlog/storage/server_uuid.h"
+#include "binvault/diagnostics.h"
+#include "io/files.h"
+
+namespace binvault {
+namespace binlog {
+namespace {
+
+/// A copy gets a manifest of its own, which must not vouch for a file that the source's manifests disown.
+void check_opens(Files files, std::size_t place, Keyring* keyring, const Assurance& assurance) {
+  try {
+    const LogFile log = LogFile::open(*files[place], keyring);
+    std::optional<history::Break> found =
+        history::judge_assurance(*files[place], log, place + 1 == files.size(), assurance);
+    if (!found && files.size() == 1) {
+      const auto head = unless_unreadable([&] { return FileHead::read(log); });
+      if (head) found = history::judge_alone(*files[place], *head, keyring);
+    } else if (log.manifest() && place > 0) {
+      const auto before = FileHead::if_readable(*files[place - 1], keyring);
+      if (before) found = history::judge_manifest_link(*before, FileHead::read(log));
+    }
+    if (found) throw found->to_error();
+  } catch (const Error& error) {
+    throw Error(error.code(), cat(error.what(), "; nothing was copied"),
+                error.hint().empty() ? "the other files can be copied one by one" : error.hint());
+  }
+}
+
+/// Throws whatever would stop the copy halfway.
+void check_copy(const std::vector<history::Series>& sets, const io::Path& directory, const CopyOptions& options) {
+  history::demand_head(sets, options.assurance, options.source_keyring);
+  for (const history::Series& set : sets) {
+    for (std::size_t place = 0; place < set.files.size(); ++place) {
+      const FileRef& file = set.files[place];
+      const io::Path& source = file->path;
+      check_opens(set.files, place, options.source_keyring, options.assurance);
+      const io::Path target = directory / file->name;
+      if (io::same_file(source, target)) {
+        throw Error(ErrorCode::invalid_argument, cat(target, " would be written over its own source"),
+                    "name another directory");
+      }
+      if (!io::exists(target)) continue;
+      if (options.overwrite == Overwrite::no)
+        throw Error(ErrorCode::exists, cat(target, " exists"), "use --force to replace it");
+      if (!has_log_magic(target) && io::fs().status(target)->size != 0) {
+        throw Error(ErrorCode::exists, cat(target, " exists and is no log"), "move it away first");
+      }
+    }
+  }
+}
+
+/// Copies logs into a directory that the caller has claimed, and verifies them as it goes.
+class Copier {
+ public:
+  Copier(const io::Path& directory, const CopyTarget::Keys& keys, const CopyOptions& options)
+      : directory_(directory),
+        keys_(keys),
+        options_(options),
+        meter_(options.progress),
+        verifier_(keys.source, options.assurance),
+        attestor_(directory, keys.directory != nullptr ? keys.directory : keys.source) {}
+
+  Report run(const std::vector<history::Series>& sets) && {
+    std::vector<Files> to_read;
+    for (const history::Series& set : sets) {
+      for (const FileRef& file : to_read.emplace_back(Files(set.files).subspan(count_trusted(set.files)))) {
+        meter_.expect(*file);
+      }
+    }
+    for (std::size_t i = 0; i < sets.size(); ++i) {
+      for (const FileRef& file : Files(sets[i].files).first(sets[i].files.size() - to_read[i].size())) {
+        verifier_.pass_over(*file);
+        left_alone_.insert(file->name);
+        sound_.insert(file->name);
+      }
+      for (const FileRef& file : to_read[i]) copy(*file, file == to_read[i].back());
+      const IndexedCopies indexed = index_copies(sets[i], directory_, keys_.directory, std::exchange(forked_, false));
+      for (const history::Break& found : indexed.breaks) verifier_.note(found);
+      if (keys_.key != nullptr) attestor_.finish(indexed.files, sound_);
+    }
+    meter_.finish();
+    Report result = verifier_.finish();
+    for (FileReport& file : result.files) file.left_alone = left_alone_.contains(file.name);
+    result.set_aside = std::move(set_aside_);
+    return result;
+  }
+
+ private:
+  /// How many of the oldest files need not be read: their copies look current, and their ends show no break.
+  [[nodiscard]] std::size_t count_trusted(Files files) const {
+    std::size_t count = 0;
+    while (options_.trust_times && count < files.size() &&
+           CopyTarget(*files[count], directory_, keys_).looks_current()) {
+      ++count;
+    }
+    if (count == 0) return 0;
+    if (count == files.size()) {
+      // The report must say if the last one is still in use.
+      const auto last = history::FileEnds::read(files.back(), keys_.source);
+      if (!last || last->head.in_use) --count;
+    }
+    return history::looks_whole(files.first(std::min(count + 1, files.size())), keys_.source) ? count : 0;
+  }
+
+  CopyTarget::Verdict read(const StoredFile& file, bool last_of_set, const ByteSink& sink) {
+    const bool sound = verifier_.check(file, last_of_set, meter_.counting(sink), true);
+    if (sound) sound_.insert(file.name);
+    return {sound, verifier_.last_passes()};
+  }
+
+  void copy(const StoredFile& file, bool last_of_set) {
+    CopyTarget target(file, directory_, keys_);
+    if (target.is_current()) {
+      target.confirm(read(file, last_of_set, [](Bytes) {}));
+      left_alone_.insert(file.name);
+      return;
+    }
+    LogFile copy = target.create();
+    ManifestBuilder::attach(copy, ManifestBuilder::Flag::as_it_is);
+    Buffer piece;
+    std::uint64_t offset = 0;
+    const CopyTarget::Verdict verdict = read(file, last_of_set, [&](Bytes bytes) {
+      constexpr std::size_t piece_size = 256U << 10;
+      for (; !bytes.empty(); bytes = bytes.subspan(piece.size()), offset += piece.size()) {
+        piece.resize(0);
+        piece.append(bytes.first(std::min(bytes.size(), piece_size)));
+        copy.write(offset, piece.bytes());
+        copy.start_writeback(offset, piece.size());
+      }
+    });
+    if (target.is_better_than(copy, verdict)) {
+      report(Severity::warning, cat(target.path(), " is sound, and stays in the place of its damaged source"));
+      left_alone_.insert(file.name);
+      return;
+    }
+    const auto kept = target.publish(copy, verdict, options_.overwrite, [&] { attestor_.make_way(file.name); });
+    if (verdict.sound) attestor_.add(copy, last_of_set);
+    if (kept) {
+      report(Severity::warning,
+             cat("the new ", target.path(), " does not continue the old one, which is kept as ", *kept));
+      set_aside_.push_back(*kept);
+      forked_ |= history::are_rivals(*kept, target.path(), keys_.directory != nullptr ? keys_.directory : keys_.source);
+    }
+  }
+
+  const io::Path& directory_;
+  CopyTarget::Keys keys_;
+  const CopyOptions& options_;
+  ProgressMeter meter_;
+  Verifier verifier_;
+  CopyManifests attestor_;
+  std::set<std::string> left_alone_;
+  std::set<std::string> sound_;
+  std::vector<io::Path> set_aside_;
+  bool forked_ = false;  // A copy of this set has replaced a file of another history.
+};
+
+Report copy_logs(const io::Path& path, const io::Path& directory, Keyring* keyring, const CopyOptions& options) {
+  const std::vector<history::Series> sets = history::find_series(path, options.source_keyring);
+  check_copy(sets, directory, options);
+  io::make_directories(directory);
+  const auto lock = lock_log_directory(directory, keyring != nullptr ? keyring : options.source_keyring,
+                                       options.overwrite == Overwrite::yes ? Force::yes : Force::no);
+  for (const FoundSet& there : sets_in(directory)) {
+    // Its index would be written anew, and lose the way to its logs.
+    const auto is_copied = [&](const history::Series& series) { return series.set && series.set->name == there.name; };
+    if (std::ranges::any_of(sets, is_copied)) check_logs_beside_index(there);
+  }
+  // So that a mirror can go on in a copy of it that is under other keys.
+  const bool copies_mirror =
+      sets.size() == 1 && sets[0].set && sets[0].set->has_index && is_mirror(sets[0].set->directory);
+  if (keyring != nullptr && copies_mirror && sets_in(directory).empty() && !is_mirror(directory))
+    mark_as_mirror(directory);
+  std::optional<keyring::MasterKey> key;
+  if (keyring != nullptr) {
+    static_cast<void>(finish_rotation(directory, keyring));
+    key = directory_key(directory, *keyring, ensure_identity(directory));
+  }
+  return Copier(directory, {options.source_keyring, keyring, key ? &*key : nullptr}, options).run(sets);
+}
+
+}  // namespace
+}  // namespace binlog
+
+Report decrypt(const std::filesystem::path& file, Keyring* keyring, const ByteSink& sink, const Progress& progress,
+               const Assurance& assurance) {
+  binlog::history::demand_head({{binlog::files_at({file})}}, assurance, keyring);
+  binlog::ProgressMeter meter(progress);
+  meter.expect(file);
+  binlog::Verifier verifier(keyring, assurance);
+  verifier.check(binlog::StoredFile::at(file), true, meter.counting(sink), true);
+  meter.finish();
+  return verifier.finish();
+}
+
+Report decrypt_to(const std::filesystem::path& path, const std::filesystem::path& directory,
+                  const CopyOptions& options) {
+  return binlog::copy_logs(path, directory, nullptr, options);
+}
+
+Report encrypt_to(const std::filesystem::path& path, const std::filesystem::path& directory, Keyring& keyring,
+                  const CopyOptions& options) {
+  CopyOptions completed = options;
+  if (completed.source_keyring == nullptr) completed.source_keyring = &keyring;
+  return binlog::copy_logs(path, directory, &keyring, completed);
+}
+
+}  // namespace binvault

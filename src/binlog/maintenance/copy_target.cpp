@@ -1,0 +1,109 @@
+#include "binlog/maintenance/copy_target.h"
+
+#include "binlog/history/compare.h"
+#include "binlog/maintenance/rewrap.h"
+#include "binlog/maintenance/verifier.h"
+#include "io/files.h"
+#include "io/set_aside.h"
+#include "keyring/master_keys.h"
+
+namespace binvault::binlog {
+namespace {
+
+using std::chrono::seconds;
+
+/// How far key rotations may have moved a copy's time past its source's.
+constexpr auto greatest_lead = 1000 * rewrap_time_step;
+/// A copy that does not pass is dated this much earlier, so that every update reads it and reports it again.
+constexpr seconds suspect_lag{1};
+
+/// Reaches past the first event's time, server id and in-use flag.
+std::array<std::uint8_t, 32> start_of(LogFile& file) {
+  std::array<std::uint8_t, 32> start{};
+  file.read(0, start);
+  return start;
+}
+
+}  // namespace
+
+CopyTarget::CopyTarget(const StoredFile& source, const io::Path& directory, const Keys& keys)
+    : source_(source.path),
+      path_(directory / source.name),
+      keys_(keys),
+      source_time_(io::fs().status(source_).value_or(io::Status{}).modified),
+      old_status_(io::fs().status(path_)) {
+  for (Keyring* keyring : {keys.directory, keys.source}) {
+    if (!old_status_ || old_) break;
+    try {
+      LogFile old = LogFile::open(path_, keyring);
+      static_cast<void>(old.manifest());
+      old_ = std::move(old);
+      old_keyring_ = keyring;
+    } catch (const Error& error) {
+      if (error.code() == ErrorCode::io || keyring::is_keyring_failure(error)) throw;
+    }
+  }
+}
+
+std::optional<LogFile> CopyTarget::matching_source() {
+  const std::string key_id = keys_.key != nullptr ? keys_.key->id : "";
+  if (!old_ || old_keyring_ != keys_.directory || old_->key_id() != key_id) return std::nullopt;
+  LogFile source = LogFile::open(source_, keys_.source);
+  return start_of(source) == start_of(*old_) ? std::optional(std::move(source)) : std::nullopt;
+}
+
+bool CopyTarget::looks_current() {
+  if (!old_status_) return false;
+  const auto lead = old_status_->modified - source_time_;
+  if (lead < seconds(0) || lead > greatest_lead || lead % rewrap_time_step != seconds(0)) return false;
+  const auto source = matching_source();
+  return source && (source->packed() || source->size() == old_->size());  // A packed file's size takes a whole pass.
+}
+
+bool CopyTarget::is_current() {
+  auto source = matching_source();
+  return source && source->size() == old_->size() && history::begins_with(*source, *old_);
+}
+
+void CopyTarget::confirm(Verdict verdict) {
+  // A later time may be a key rotation's, which a mirror of this directory has yet to see.
+  if (verdict.passes && old_status_->modified >= source_time_) return;
+  old_->disk_file().set_modified(verdict.passes ? source_time_ : source_time_ - suspect_lag);
+}
+
+bool CopyTarget::is_continued_by(LogFile& copy) {
+  if (!old_status_ || old_status_->size == 0) return true;
+  return old_ && old_->size() <= copy.size() && history::begins_with(copy, *old_);
+}
+
+bool CopyTarget::is_better_than(LogFile& copy, Verdict verdict) {
+  if (verdict.sound || !old_ || is_continued_by(copy)) return false;
+  return Verifier(old_keyring_)
+      .check(
+          StoredFile::at(path_), true, [](Bytes) {}, true);
+}
+
+CopyTarget::Time CopyTarget::time_for(LogFile& copy, Verdict verdict) const {
+  if (!verdict.passes) return source_time_ - suspect_lag;
+  // A purge by age goes by the source's time. But a mirror would miss a new file of the old one's size and second.
+  Time time = source_time_;
+  if (old_status_ && old_status_->size == copy.disk_file().status().size &&
+      old_status_->modified - time < greatest_lead) {
+    while (std::chrono::floor<seconds>(time) <= old_status_->modified) time += rewrap_time_step;
+  }
+  return time;
+}
+
+std::optional<io::Path> CopyTarget::publish(LogFile& copy, Verdict verdict, Overwrite overwrite,
+                                            const std::function<void()>& make_way) {
+  std::optional<io::Path> kept;
+  if (overwrite == Overwrite::yes && !is_continued_by(copy)) {
+    kept = io::set_aside(path_, io::Content::log, io::Fate::unlinked);
+  }
+  copy.disk_file().set_modified(time_for(copy, verdict));
+  make_way();
+  io::publish_durably(copy.disk_file(), path_, old_status_ ? overwrite : Overwrite::no);
+  return kept;
+}
+
+}  // namespace binvault::binlog

@@ -1,0 +1,73 @@
+#include "binlog/maintenance/key_write_back.h"
+
+#include <set>
+
+#include "base/cat.h"
+#include "base/text.h"
+#include "binlog/maintenance/log_search.h"
+#include "binvault/diagnostics.h"
+#include "binvault/files.h"
+#include "binvault/keys.h"
+#include "keyring/stored/stored_keyring.h"
+
+namespace binvault {
+namespace {
+
+std::set<std::string> keys_named_under(const io::Path& directory) {
+  std::set<std::string> ids;
+  const auto note = [&](const io::Path& log) {
+    try {
+      ids.insert(inspect(log).key_id.value_or(""));
+    } catch (const Error& error) {
+      // A damaged or missing file names no key. One that cannot be read just now may.
+      if (error.code() == ErrorCode::io) throw;
+    }
+  };
+  binlog::search_logs(directory, note, [](const Error&) {});
+  return ids;
+}
+
+}  // namespace
+
+void write_back_keys(Keyring& keyring, const std::filesystem::path& directory) {
+  auto* stored = dynamic_cast<keyring::StoredKeyring*>(&keyring);
+  if (stored == nullptr) return;
+  std::optional<std::set<std::string>> named;
+  const auto needed = [&](const std::string& id) {
+    if (!named) named = keys_named_under(directory);
+    return named->contains(id);
+  };
+  for (const std::string& id : stored->write_back(needed)) {
+    report(Severity::warning, cat(keyring.name(), " had lost master key ", id,
+                                  ", which is now written back from memory; run `binvault keyring backup -o FILE`"));
+  }
+}
+
+void binlog::try_to_write_back_keys(Keyring* keyring, const io::Path& directory) noexcept {
+  try {
+    if (keyring != nullptr) write_back_keys(*keyring, directory);
+  } catch (const std::exception& error) {
+    report(Severity::warning, cat("cannot check that the keyring has the keys in use: ", error.what()));
+  }
+}
+
+void binlog::write_back_or_rescue_keys(Keyring* keyring, const io::Path& directory) noexcept {
+  auto* stored = dynamic_cast<keyring::StoredKeyring*>(keyring);
+  if (stored == nullptr) return;
+  try {
+    stored->look_for_losses();
+    try {
+      write_back_keys(*keyring, directory);
+    } catch (const Error& error) {
+      if (error.code() == ErrorCode::locked) throw;  // The file is there, and only busy.
+      const auto path = stored->rescue();
+      if (!path) return;
+      report(Severity::error, cat(error.what(), "; the keys that were in memory are saved in ", *path,
+                                  ", so run `binvault keyring restore ", *path, '`'));
+    }
+  } catch (const std::exception& error) {
+    report(Severity::error, cat("cannot make sure that the keys in memory are stored: ", explain(error)));
+  }
+}
+
+}  // namespace binvault

@@ -1,0 +1,56 @@
+#include "binlog/maintenance/parallel_scans.h"
+
+#include <system_error>
+
+#include "io/files.h"
+#include "io/volume.h"
+
+namespace binvault::binlog {
+
+std::optional<ParallelScan> ParallelScans::next() {
+  constexpr std::chrono::milliseconds between_reports{50};
+  if (jobs_ < 2 || files_.size() < 2) return std::nullopt;
+  while (pending_.size() < jobs_ && started_ < files_.size()) pending_.push_back(start(started_++));
+  Pending& first = pending_.front();
+  for (bool ready = !first.valid(); !ready; meter_.advance(unmetered_.exchange(0))) {
+    ready = first.wait_for(between_reports) == std::future_status::ready;
+  }
+  std::optional<ParallelScan> found = first.valid() ? first.get() : std::nullopt;
+  pending_.pop_front();
+  return found;
+}
+
+ParallelScans::Pending ParallelScans::start(std::size_t place) try {
+  constexpr std::uint64_t worth_a_thread = 256U << 10;
+  const io::Path& path = files_[place]->path;
+  // An archive fetches ahead by itself, within its own bound on memory.
+  if (io::is_url(path) || io::fs().status(path).value_or(io::Status{}).size < worth_a_thread) return {};
+  LogFile file = LogFile::open(path, keyring_);
+  if (!is_closed(file, place + 1 == files_.size())) return {};
+  return std::async(std::launch::async, &ParallelScans::scan, this, std::move(file));
+} catch (const Error& error) {
+  if (keyring::is_keyring_failure(error)) throw;
+  return {};
+} catch (const std::system_error&) {
+  return {};  // No thread is to be had, and none is needed.
+}
+
+std::optional<ParallelScan> ParallelScans::scan(LogFile file) {
+  // One scan has the core of the caller, who waits.
+  if (running_++ > 0) ReadAhead::take_cores(1);
+  std::optional<ParallelScan> sound;
+  try {
+    Scanner scanner(std::move(file), [this](Bytes bytes) {
+      if (cancelled_) throw std::runtime_error("the scan is no longer wanted");
+      unmetered_ += bytes.size();
+    });
+    TransactionTracker tracker;
+    FileScan found = FileScan::run(scanner, tracker);
+    if (!found.fault) sound = ParallelScan{scanner.file().twin(), std::move(found), std::move(tracker)};
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the caller reads the file, and meets it again.
+  }
+  if (--running_ > 0) ReadAhead::take_cores(-1);
+  return sound;
+}
+
+}  // namespace binvault::binlog

@@ -1,0 +1,53 @@
+#pragma once
+
+#include <unordered_map>
+
+#include "binlog/scan/summary.h"
+
+namespace binvault::binlog {
+
+/// Works out a manifest's summary and excerpts from a sound file's plain stream, in pieces of any size.
+class SummaryBuilder {
+ public:
+  /// Throws `damaged` for bytes that are no events, and is of no use afterwards.
+  void take(Bytes bytes);
+  /// Leaves the manifest as it is if the stream ends inside an event.
+  void finish(Manifest& manifest);
+
+ private:
+  struct NameHash : std::hash<std::string_view> {
+    using is_transparent = void;
+  };
+  struct Table {
+    std::uint32_t place = 0;
+    std::uint64_t last_stretch = 0;  // The start of the last that has it.
+  };
+
+  Bytes gather(Bytes bytes);
+  void note(Bytes event, std::uint64_t size);
+  void note_excerpts(const Event& event, Boundary boundary, bool whole);
+  void note_in_stretch(const Event& event, Boundary boundary);
+  void note_gtid(const std::optional<Gtid>& gtid);
+  void note_table(const Event& map);
+  void end_stretch();
+
+  std::uint64_t offset_ = first_event_offset;  // Of the next event.
+  std::uint64_t to_skip_ = first_event_offset;
+  Buffer partial_;  // The start of an event that goes on in the next piece.
+  bool checksums_ = false;
+  TransactionTracker tracker_;
+  FileScan scan_;
+
+  Buffer opening_;
+  bool in_opening_ = true;
+  Buffer closing_;
+
+  SummaryWriter writer_;
+  std::optional<IndexBlock> stretch_;  // Up to its last whole transaction.
+  std::uint64_t next_stretch_ = 0;     // No other begins before this offset.
+  GtidRange run_{.first = 1};          // Its latest GTIDs.
+  std::unordered_map<std::string, Table, NameHash, std::equal_to<>> tables_;
+  decltype(tables_)::pointer last_table_ = nullptr;
+};
+
+}  // namespace binvault::binlog

@@ -1,0 +1,23 @@
+#pragma once
+
+#include "binlog/scan/scanner.h"
+
+namespace binvault::binlog {
+
+/// What lies behind a fault in the file in use: it tells a torn tail from damage.
+struct ScanAfterDamage {
+  std::uint64_t commits = 0;  ///< Sound events that end a transaction.
+  GtidSet gtids{};            ///< Of those transactions that are sound throughout.
+  /// Zeroed sectors come before the next sound event. A power cut leaves that in what was never synced.
+  bool hole = false;
+
+  /// Leaves the scanner at the fault.
+  [[nodiscard]] static ScanAfterDamage survey(Scanner& scanner, const Fault& fault);
+  /// Whether a crash explains it, so that recovery may cut there. Readers go by `history::judge_tail`.
+  [[nodiscard]] bool torn() const noexcept { return commits == 0 || hole; }
+};
+
+/// Moves a scanner from a fault to the next sound GTID event. False, leaving it there, if the file has none.
+bool seek_next_transaction(Scanner& scanner);
+
+}  // namespace binvault::binlog

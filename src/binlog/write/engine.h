@@ -1,0 +1,69 @@
+#pragma once
+
+#include <array>
+
+#include "binlog/write/binary_log.h"
+#include "binlog/write/mirror_log.h"
+#include "binlog/write/relay_log.h"
+
+namespace binvault::binlog {
+
+/// A directory under its writer: the lock, the two logs, and the key and switch that they share.
+class Engine {
+ public:
+  Engine(const io::Path& directory, LogOptions options);
+  [[nodiscard]] static Engine& of(Log& log) noexcept { return *log.engine_; }
+  static bool check(const io::Path& directory, const LogOptions& options);
+
+  /// Each throws `invalid_argument` if the log was opened without that kind.
+  [[nodiscard]] BinaryLog& binary();
+  [[nodiscard]] RelayLog& relay();
+  [[nodiscard]] MirrorLog& mirror();
+  [[nodiscard]] LogWriter& writer(LogKind kind);
+
+  void wait(GroupCommit::Sync sync);
+  void close();
+  void withdraw();
+  void rotate(LogKind kind);
+  std::vector<std::string> purge(const PurgeRule& rule, LogKind kind);
+  void set_gtid_purged(const GtidSet& gtids, LogKind kind);
+  void set_encryption(bool on);
+  KeyRotation rotate_master_key();
+
+  [[nodiscard]] bool encryption() const noexcept { return encryption_; }
+  [[nodiscard]] const Uuid& uuid() const noexcept { return uuid_; }
+
+  /// The draft must not outlive the engine.
+  [[nodiscard]] PendingTransaction make_draft(CacheKind kind);
+  void count_use(CacheKind kind, bool spilled) noexcept;
+  [[nodiscard]] CacheCounters counters(CacheKind kind) const noexcept;
+
+ private:
+  struct Counters {
+    std::atomic<std::uint64_t> use;
+    std::atomic<std::uint64_t> disk_use;
+  };
+
+  [[nodiscard]] RotatingLog& rotating(LogKind kind);
+  [[nodiscard]] Keyring& keyring() const;
+  [[nodiscard]] std::unique_lock<std::mutex> begin_maintenance();
+  void close_writers();
+  void start_files(const std::string& key_id);
+
+  const io::Path directory_;
+  const LogOptions options_;
+  std::unique_ptr<io::Guard> directory_lock_;
+  bool made_directory_ = false;
+  bool first_start_ = false;  // The directory had no logs and no identity.
+  Uuid uuid_;
+
+  std::mutex maintenance_mutex_;  // For changes to keys and to the list of old files. Taken before any other.
+  std::atomic<bool> encryption_ = false;
+  std::optional<BinaryLog> binary_;
+  std::optional<RelayLog> relay_;
+  std::optional<MirrorLog> mirror_;
+  std::vector<LogWriter*> writers_;
+  std::array<Counters, 2> counters_{};
+};
+
+}  // namespace binvault::binlog

@@ -1,0 +1,156 @@
+#include "replication/pull/gtid_receiver.h"
+
+#include <algorithm>
+
+#include "base/cat.h"
+#include "base/text.h"
+#include "binlog/format/event_layout.h"
+#include "binvault/diagnostics.h"
+#include "replication/pull/halt.h"
+
+namespace binvault::replication {
+namespace {
+
+constexpr std::uint16_t ignorable_flag = 0x80;
+
+}  // namespace
+
+std::optional<DumpRequest> GtidReceiver::plan(const SourceFacts& source, After after) {
+  ResumePoint resumption = ResumePoint::plan(store().view(), source, options());
+  if (after == After::halt && (resumption.proofs.empty() || resumption.awaited)) return std::nullopt;
+  if (after == After::ask_again && dump_.source == source.uuid) resumption.take_as_proven();
+  dump_ = {.source = source.uuid, .resumption = std::move(resumption)};
+  dump_.retracing = !dump_.resumption.proofs.empty();
+  return DumpRequest{.gtids = as_known_to(source.version, dump_.resumption.have)};
+}
+
+void GtidReceiver::check_caught_up(const SourceFacts& source) const {
+  if (!source.why_untold.empty()) throw Error(ErrorCode::network, "it does not say what it has executed");
+  check_has(source.gtid_executed.value_or(GtidSet{}));
+}
+
+std::optional<Receiver::End> GtidReceiver::explain_error(const SqlError& error) {
+  // Only the text tells this from the other causes of that error. The second is a binvault's.
+  const std::string_view text = error.what();
+  if (text.find("anonymous transaction") != text.npos || text.find("without a GTID") != text.npos) {
+    throw Halt::anonymous_transaction(error.what());
+  }
+  return std::nullopt;
+}
+
+void GtidReceiver::take(const Event& event, Stream& stream) {
+  // The log checks the events of transactions as it takes them.
+  switch (event.type()) {
+    case EventType::rotate: return take_rotate(event, stream);
+    case EventType::format_description: return take_format(checked(event, stream), stream);
+    case EventType::previous_gtids:
+    case EventType::stop: checked(event, stream); return;
+    default: take_content(event, stream);
+  }
+}
+
+void GtidReceiver::pause(Stream& stream) {
+  // Between a rotate event and its format description, the last of each do not belong together.
+  if (!dump_.between_files) stop_retracing(stream);
+}
+
+/// The name in it is only ever shown and sent back. Our files have names of their own.
+void GtidReceiver::take_rotate(const Event& event, const Stream& stream) {
+  begin_log(stream);
+  if (!dump_.retracing) return sink_.rotate(event);
+  dump_.last_rotate.emplace(event);
+  dump_.between_files = true;
+}
+
+void GtidReceiver::take_format(const Event& event, Stream& stream) {
+  begin_log(stream);
+  dump_.tracker = {};
+  stream.in_transaction = false;
+  if (!dump_.retracing) return describe(event, stream);
+  dump_.last_format.emplace(event);
+  dump_.between_files = false;
+  // A restart before the proof is in the log already, and would drop temporary tables that were made since.
+  if (dump_.resumption.proofs.empty()) {
+    dump_.restarted = std::max(dump_.restarted, FormatDescription::decode(event.bytes()).created);
+  }
+}
+
+void GtidReceiver::begin_log(const Stream& stream) {
+  const GtidSet start = std::exchange(dump_.resumption.begin_after, {});
+  if (start.empty()) return;
+  store().begin_after(start);
+  report(Severity::info, cat("the log is empty, so it starts after ",
+                             start == stream.source.gtid_purged ? "the source's gtid_purged: " : "",
+                             printable(start.to_string(), 4096)));
+}
+
+void GtidReceiver::describe(const Event& format, const Stream& stream) {
+  sink_.describe(format, cat(stream.source.uuid.to_string(), ' ', format.timestamp(), ' ', stream.position.file));
+}
+
+void GtidReceiver::stop_retracing(const Stream& stream) {
+  if (!std::exchange(dump_.retracing, false)) return;
+  if (dump_.last_rotate) sink_.rotate(*dump_.last_rotate);
+  const Event format = *dump_.last_format;
+  describe(restamp_format_description(format, binlog::header_of(format), dump_.restarted), stream);
+}
+
+void GtidReceiver::take_content(const Event& event, Stream& stream) {
+  if (!stream.described) reject("an event before any format description", stream);
+  const bool was_open = dump_.tracker.in_transaction();
+  const Boundary boundary = dump_.tracker.step(event);
+  stream.in_transaction = dump_.tracker.in_transaction();
+  // Only a source's crash leaves a transaction without its end, and a new file follows that.
+  if (boundary == Boundary::begins && was_open) reject("a transaction that has no end", stream);
+  if (boundary == Boundary::outside) {
+    if ((checked(event, stream).flags() & ignorable_flag) != 0) return;
+    reject(cat("a ", type_name(event.type()), " event outside any transaction"), stream);
+  }
+  if (!dump_.tracker.gtid()) {
+    checked(event, stream);
+    throw Halt::anonymous_transaction(cat("it sent a transaction without a GTID after ",
+                                          printable(stream.position.file), ':', stream.position.offset));
+  }
+  if (boundary == Boundary::begins) dump_.use = choose_use(stream);
+  if (dump_.use == Use::compare) return compare(checked(event, stream), boundary, stream);
+  if (dump_.use == Use::drop) return;
+  stream.timestamp = event.timestamp();
+  sink_.add(event, boundary == Boundary::ends);
+  if (boundary == Boundary::ends) count_transaction();
+}
+
+GtidReceiver::Use GtidReceiver::choose_use(const Stream& stream) {
+  const Gtid& gtid = *dump_.tracker.gtid();
+  const auto& [have, begin_after, proofs, awaited] = dump_.resumption;
+  if (std::ranges::count(proofs, gtid, &ResumePoint::CheckedTransaction::gtid) > 0 ||
+      (awaited && awaited->gtid == gtid))
+    return Use::compare;
+  if (proofs.empty()) {
+    stop_retracing(stream);
+    return Use::store;
+  }
+  if (!stream.source.gtid_executed->contains(gtid) && !stream.source.gtid_owned.contains(gtid)) {
+    throw Error(ErrorCode::network, cat("it did not send ", proofs.front().gtid.to_string(), ", which it says it has"));
+  }
+  dump_.dropped_any = true;
+  return Use::drop;
+}
+
+void GtidReceiver::compare(const Event& event, Boundary boundary, Stream& stream) {
+  dump_.fingerprint.add(event);
+  if (boundary != Boundary::ends) return;
+  auto& [have, begin_after, proofs, awaited] = dump_.resumption;
+  const auto proof = std::ranges::find(proofs, *dump_.tracker.gtid(), &ResumePoint::CheckedTransaction::gtid);
+  if (const auto found =
+          (proof != proofs.end() ? *proof : *awaited).judge(dump_.fingerprint, stream.source.server_id)) {
+    throw Halt::other_history(found->message());
+  }
+  if (proof != proofs.end()) {
+    proofs.erase(proof);
+  } else {
+    awaited.reset();
+  }
+  stream.ask_again = dump_.dropped_any && proofs.empty();
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,58 @@
+#pragma once
+
+#include "replication/pull/receiver.h"
+#include "replication/pull/resume_point.h"
+#include "replication/pull/transaction_sink.h"
+
+namespace binvault::replication {
+
+/// Pulls by GTIDs, into a binary or a relay log. A transaction that is cut short is dropped: the next dump brings it
+/// again.
+class GtidReceiver final : public Receiver {
+ public:
+  GtidReceiver(Log& log, Store& store, PullStatus& status) : Receiver(log, store, status), sink_(log, store) {}
+
+  std::optional<DumpRequest> plan(const SourceFacts& source, After after) override;
+  void check_caught_up(const SourceFacts& source) const override;
+
+ private:
+  /// What becomes of the open transaction.
+  enum class Use { store, compare, drop };
+
+  /// The state of one dump.
+  struct Dump {
+    Uuid source{};
+    ResumePoint resumption{};
+    TransactionTracker tracker{};
+    Use use = Use::store;
+    binlog::history::Fingerprint fingerprint{};
+    bool dropped_any = false;  // New transactions came before the proof, and must be asked for again.
+
+    // The dump goes over files that the log has had already. Only the last of them is announced to it again.
+    bool retracing = false;
+    std::optional<OwnedEvent> last_rotate{};
+    std::optional<OwnedEvent> last_format{};
+    bool between_files = false;
+    std::uint32_t restarted = 0;  // The creation time of a file after the proof.
+  };
+
+  void take(const Event& event, Stream& stream) override;
+  [[nodiscard]] bool proven() const override { return dump_.resumption.proofs.empty() && !dump_.dropped_any; }
+  void pause(Stream& stream) override;
+  void drop_open_transaction() noexcept override { sink_.roll_back(); }
+  std::optional<End> explain_error(const SqlError& error) override;
+
+  void take_rotate(const Event& event, const Stream& stream);
+  void take_format(const Event& event, Stream& stream);
+  void take_content(const Event& event, Stream& stream);
+  Use choose_use(const Stream& stream);
+  void compare(const Event& event, Boundary boundary, Stream& stream);
+  void begin_log(const Stream& stream);
+  void describe(const Event& format, const Stream& stream);
+  void stop_retracing(const Stream& stream);
+
+  TransactionSink sink_;
+  Dump dump_;
+};
+
+}  // namespace binvault::replication

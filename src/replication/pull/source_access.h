@@ -1,0 +1,49 @@
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "binvault/replication.h"
+#include "replication/protocol/channel.h"
+#include "replication/state/credentials.h"
+
+namespace binvault::replication {
+
+/// Ample for any answer before the dump, of which the largest is a GTID set.
+inline constexpr std::size_t source_reply_limit = 64U << 20;
+
+/// The source cannot be used as it is set up, which trying again will not change.
+class SourceRefused : public Error {
+ public:
+  explicit SourceRefused(const std::string& message, std::string hint = {})
+      : Error(ErrorCode::network, message, std::move(hint)) {}
+};
+
+/// What it takes to log in to the source. The options must outlive it.
+class SourceAccess {
+ public:
+  /// Reads the certificates and keys that the options name.
+  explicit SourceAccess(const SourceOptions& options);
+
+  [[nodiscard]] const SourceOptions& options() const noexcept { return options_; }
+  /// From the greeting to the OK. Returns the source's version.
+  std::string log_in(Channel& channel) const;
+  /// Reads those files again, and the password's. Throws if one will not do.
+  [[nodiscard]] Renewal read_again();
+
+ private:
+  struct Credentials {
+    Account account;
+    std::optional<TlsContext> tls{};
+    std::string public_key{};
+  };
+
+  [[nodiscard]] Credentials load(Account account) const;
+  std::string log_in(Channel& channel, const Credentials& own) const;
+  void send_password(Channel& channel, std::string_view nonce, const Credentials& own) const;
+
+  const SourceOptions& options_;
+  Renewable<Credentials> credentials_;
+};
+
+}  // namespace binvault::replication

@@ -1,0 +1,132 @@
+// What a server would meet at its start, found without changing anything.
+
+#include <algorithm>
+
+#include "base/cat.h"
+#include "base/text.h"
+#include "binvault/diagnostics.h"
+#include "binvault/replication.h"
+#include "replication/pull/halt.h"
+#include "replication/pull/mirror_probe.h"
+#include "replication/pull/resume_point.h"
+#include "replication/pull/source_access.h"
+#include "replication/send/listener.h"
+#include "replication/state/persisted.h"
+#include "server/options.h"
+#include "server/retention.h"
+
+namespace binvault::replication {
+namespace {
+
+using Say = std::function<void(const std::string&)>;
+
+/// The set that the server would keep or serve, if there is one yet.
+std::optional<LogView> existing_logs(const std::filesystem::path& directory, const ServerOptions& options) {
+  if (options.read_only) return LogView::open(directory, options.log.keyring, options.assurance);
+  try {
+    for (const LogView& view : LogView::open_all(directory, options.log.keyring)) {
+      if (view.kind() == (options.log.binary_log ? LogKind::binary : LogKind::relay)) return view;
+    }
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::not_found) throw;
+  }
+  return std::nullopt;
+}
+
+void check_files(const std::filesystem::path& directory, const LogView& logs, Keyring* keyring, const Say& say) {
+  say(cat(directory, " has ", counted(logs.files().size(), "log"), '.'));
+  if (keyring == nullptr) return;
+  for (const auto& [file, error] : check_keys(*keyring, {directory}).problems) {
+    report(Severity::warning, explain(error));
+  }
+}
+
+void show_retention(const std::filesystem::path& directory, const std::optional<LogView>& logs,
+                    const ServerOptions& options, const Say& say) {
+  if (!options.keep_age && !options.keep_size) return say("No retention is set, so all files stay.");
+  std::vector<Removal> removals;
+  if (logs) {
+    const std::vector<FileInfo> files = logs->files();
+    removals = preview_purge(directory, retention_rule(options), options.log.keyring.get());
+    std::erase_if(removals,
+                  [&](const Removal& one) { return std::ranges::count(files, one.name, &FileInfo::name) == 0; });
+  }
+  for (const auto& [name, reason] : removals) say(cat("Would remove ", name, " by the rule ", reason));
+  if (removals.empty()) say("Retention would remove nothing now.");
+}
+
+/// Holds the port, as the server would, so that two options cannot both have it.
+std::unique_ptr<Acceptor> check_port(const Endpoint& endpoint, bool server_runs, const Say& say) {
+  try {
+    auto acceptor = std::make_unique<Acceptor>(endpoint);
+    say(cat("It can listen on ", endpoint.to_string(), '.'));
+    return acceptor;
+  } catch (const Error& error) {
+    if (!server_runs) throw;
+    report(Severity::warning, cat(error.what(), "; the running server may have that port"));
+    return nullptr;
+  }
+}
+
+void check_ports(const ServerOptions& options, bool server_runs, const Say& say) {
+  std::unique_ptr<Acceptor> held;
+  if (options.listen) {
+    const Gate gate(*options.listen);
+    held = check_port(options.listen->endpoint, server_runs, say);
+  }
+  if (options.metrics) check_port(options.metrics->endpoint, server_runs, say);
+}
+
+void check_source(const std::filesystem::path& directory, const ServerOptions& server,
+                  const std::optional<LogView>& logs, const Say& say) {
+  const SourceOptions& options = *server.source;
+  const bool mirror = server.log.mirror;
+  // A source ends any other dump to the same UUID, such as a running mirror's.
+  const ReplicaIdentity self{server.log.server_id,
+                             (mirror ? std::nullopt : directory_uuid(directory)).value_or(Uuid::random())};
+  const SourceAccess access(options);
+  const std::string source = options.endpoint.to_string();
+  try {
+    const std::unique_ptr<Socket> socket = connect_to(options.endpoint, options.timeout, {});
+    Channel channel(*socket, source_reply_limit);
+    socket->set_patience({options.timeout, options.timeout, Clock::now() + options.timeout});
+    const std::string version = access.log_in(channel);
+    const SourceFacts facts = negotiate(channel, options, self, mirror ? DumpMode::position : DumpMode::gtids);
+    if (facts.semisync) forgo_semisync(channel);
+    if (mirror && logs) {
+      probe_mirrored_file(channel, directory / logs->files().back().name, server.log.keyring.get());
+    } else if (mirror) {
+      probe_first_file(channel, options.start_file);
+    } else if (logs) {
+      static_cast<void>(ResumePoint::plan(*logs, facts, options));
+    }
+    say(cat("It can log in to the source ", source, " (", version, ")."));
+  } catch (const Error& error) {
+    throw Error(error.code(), cat("cannot pull from ", source, ": ", error.what()), error.hint());
+  }
+}
+
+}  // namespace
+
+void check_server(const std::filesystem::path& directory, const ServerOptions& options, const Say& say) {
+  check_options(options);
+  bool server_runs = false;
+  if (!options.read_only) {
+    LogOptions log = options.log;
+    log.encryption = persisted_encryption(directory).value_or(log.encryption);
+    check_kind(directory, log);
+    server_runs = !Log::check(directory, log);
+    if (server_runs) say(cat(directory, " is in use by a running binvault, which must stop before this one starts."));
+  }
+  const std::optional<LogView> logs = existing_logs(directory, options);
+  logs ? check_files(directory, *logs, options.log.keyring.get(), say) : say(cat(directory, " has no logs yet."));
+  if (!options.read_only) show_retention(directory, logs, options, say);
+  check_ports(options, server_runs, say);
+  if (options.source) {
+    check_source(directory, options, logs, say);
+    if (const auto halt = Halt::load(directory))
+      report(Severity::warning, cat("pulling had stopped: ", explain(*halt)));
+  }
+}
+
+}  // namespace binvault::replication

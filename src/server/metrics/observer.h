@@ -1,0 +1,54 @@
+#pragma once
+
+#include <optional>
+#include <string>
+#include <vector>
+
+#include "replication/pull/pull_status.h"
+#include "replication/state/process_list.h"
+#include "server/metrics/loss_checks.h"
+#include "server/metrics/sampled.h"
+
+namespace binvault::replication {
+
+struct StoreState {
+  std::vector<FileInfo> files{};
+  std::optional<std::uint32_t> oldest_time{};  ///< Of a transaction.
+  std::optional<std::filesystem::space_info> disk{};
+  binlog::SyncTimes syncs{};
+  std::string failure{};  ///< Empty while it can keep what it is given.
+};
+
+/// A server at one moment. A part is absent if the server has no such thing, or it has not answered yet.
+struct Observation {
+  std::optional<PullProgress> source{};
+  std::int64_t source_lag = 0;
+  std::shared_ptr<const StoreState> store{};
+  Clock::duration store_silence{};
+  std::shared_ptr<const KeyringState> keyring{};
+  const ProcessList* clients = nullptr;
+  std::optional<ArchiveStatus> archive{};
+};
+
+/// Looks at a server, whose parts must outlive it. It takes no lock that a commit waits for, beyond a moment, and waits
+/// for neither the disk nor the keyring. Any thread may call.
+class Observer {
+ public:
+  /// `pulling` and `clients` may be null.
+  Observer(const Store& store, const PullStatus* pulling, const ProcessList* clients, const ArchiveHooks& archive);
+
+  [[nodiscard]] Observation observe();
+
+ private:
+  [[nodiscard]] std::int64_t lag_of(const PullProgress& progress);
+
+  const PullStatus* pulling_;
+  const ProcessList* clients_;
+  const ArchiveHooks& archive_;
+  const bool makes_keys_;
+  Sampled<StoreState> store_;
+  Sampled<KeyringState> keyring_;
+  Sampled<std::uint32_t> last_stored_;
+};
+
+}  // namespace binvault::replication
