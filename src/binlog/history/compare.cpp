@@ -2,16 +2,18 @@
 
 #include <algorithm>
 
-#include "base/cat.h"
 #include "binlog/format/event_layout.h"
 #include "binlog/scan/file_scan.h"
+#include "binlog/storage/tolerate.h"
 
 namespace binvault::binlog::history {
 namespace {
 
+constexpr std::size_t compare_step = 256U << 10;
+
 bool same_between(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to) {
   constexpr std::uint64_t flag_at = first_event_offset + flags_at;
-  const std::size_t step = std::min<std::uint64_t>(to - from, 256U << 10);
+  const std::size_t step = std::min<std::uint64_t>(to - from, compare_step);
   const Buffer first(step);
   const Buffer second(step);
   for (std::uint64_t at = from; at < to; at += step) {
@@ -19,6 +21,7 @@ bool same_between(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to) 
     if (a.read(at, first.bytes().first(count)) != count || b.read(at, second.bytes().first(count)) != count) {
       return false;
     }
+    // A stream cipher keeps each bit in its place, so this masks the flag in stored bytes too.
     if (at <= flag_at && flag_at < at + count) {
       for (const Buffer* bytes : {&first, &second}) bytes->data()[flag_at - at] |= Event::in_use_flag;
     }
@@ -27,106 +30,79 @@ bool same_between(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to) 
   return true;
 }
 
-/// Two histories differ in the times of their first events, or else in their last events.
-bool samples_agree(LogFile& a, LogFile& b, std::uint64_t end) {
-  constexpr std::uint64_t sample = 4096;
-  return same_between(a, b, 0, std::min(end, sample)) && same_between(a, b, end - std::min(end, sample), end);
-}
-
-Break reset_at(const StoredFile& file, std::string_view what) {
-  return {.kind = Break::Kind::other_history,
-          .cause = cat("the logs were reset or replaced: ", file.name, ' ', what),
-          .hint = "what follows is another history, so its readers must start again from a new backup",
-          .file = file.name};
+/// Reads of the result give the stored bytes after the header, still encrypted.
+LogFile open_as_stored(const StoredFile& file) {
+  LogFile log = LogFile::open_locked(file);
+  log.ignore_manifest();
+  return log;
 }
 
 }  // namespace
 
 bool begins_with(LogFile& whole, LogFile& start) { return same_between(whole, start, 0, start.size()); }
 
-bool extends(const io::Path& file, const io::Path& copy, Keyring* keyring) {
+bool begins_with(const StoredFile& whole, const StoredFile& start, Keyring* keyring) {
+  LogFile a = LogFile::open(whole, keyring);
+  LogFile b = LogFile::open(start, keyring);
+  return begins_with(a, b);
+}
+
+bool stored_bytes_begin_with(const StoredFile& whole, const StoredFile& start) {
+  LogFile a = open_as_stored(whole);
+  LogFile b = open_as_stored(start);
+  return begins_with(a, b);
+}
+
+bool has_bytes_at(LogFile& file, std::uint64_t offset, Bytes bytes) {
+  const Buffer part(std::min(bytes.size(), compare_step));
+  for (std::size_t count = 0; !bytes.empty(); bytes = bytes.subspan(count), offset += count) {
+    count = file.read(offset, part.bytes().first(std::min(bytes.size(), part.size())));
+    if (count == 0 || std::memcmp(part.data(), bytes.data(), count) != 0) return false;
+  }
+  return true;
+}
+
+bool have_diverged(const StoredFile& one, const StoredFile& other, Keyring* keyring) {
+  const auto is_sound = [](const LogFile& file) {
+    const auto fault = FileScan::run(file.twin()).fault;
+    return !fault || fault->surely_cut;
+  };
   const auto compare = [&] {
-    LogFile whole = LogFile::open_locked(file);
-    LogFile start = LogFile::open_locked(copy);
-    whole.ignore_manifest();
-    start.ignore_manifest();
+    LogFile a = LogFile::open(one, keyring);
+    LogFile b = LogFile::open(other, keyring);
+    return is_sound(a) && is_sound(b) && !begins_with(a, b) && !begins_with(b, a);
+  };
+  return tolerate(Unreadable::damaged | Unreadable::no_key, compare).value_or(false);
+}
+
+bool have_same_start(LogFile& a, LogFile& b) {
+  std::array<std::uint8_t, 32> first{};
+  std::array<std::uint8_t, 32> second{};
+  return a.read(0, first) == b.read(0, second) && first == second;
+}
+
+// Two histories differ in the times of their first events, or else in their last events.
+bool samples_agree(LogFile& a, LogFile& b, std::uint64_t end) {
+  const std::uint64_t sample = std::min<std::uint64_t>(end, 4096);
+  return same_between(a, b, 0, sample) && same_between(a, b, end - sample, end);
+}
+
+bool seems_to_continue(const StoredFile& file, const StoredFile& earlier, Keyring* keyring) {
+  const auto compare = [&] {
+    LogFile whole = open_as_stored(file);
+    LogFile start = open_as_stored(earlier);
     if (samples_agree(whole, start, start.size())) return true;
 
     whole = LogFile::open(file, keyring);
-    start = LogFile::open(copy, keyring);
+    start = LogFile::open(earlier, keyring);
     const std::uint64_t size = start.size();
     if (size <= whole.size()) return samples_agree(whole, start, size);
-    // Recovery may have cut off a torn tail that the copy still has.
+    // Recovery may have cut off a torn tail that the earlier copy still has.
     if (!samples_agree(whole, start, whole.size())) return false;
     const FileScan scan = FileScan::run(start.twin());
     return (!scan.fault || (scan.fault->surely_cut && !scan.fault->of_storage)) && scan.whole_end <= whole.size();
   };
-  return unless_unreadable(compare).value_or(false);
-}
-
-bool are_rivals(const io::Path& one, const io::Path& other, Keyring* keyring) {
-  return unless_unreadable([&] {
-           LogFile a = LogFile::open(one, keyring);
-           LogFile b = LogFile::open(other, keyring);
-           const auto sound = [](const LogFile& file) {
-             const auto fault = FileScan::run(file.twin()).fault;
-             return !fault || fault->surely_cut;
-           };
-           return sound(a) && sound(b) && !begins_with(a, b) && !begins_with(b, a);
-         })
-      .value_or(false);
-}
-
-Break left_behind(const StoredFile& before, const StoredFile& after) {
-  return {.kind = Break::Kind::other_history,
-          .cause = cat(after.name, " and the later files in the directory are of the history that ", before.name,
-                       " has replaced"),
-          .hint =
-              "the source was reset or restored; move those files away, or put the old ones back and copy into a new "
-              "directory",
-          .before = before.name,
-          .after = after.name,
-          .file = after.name};
-}
-
-Fate Fate::of(const StoredFile& file, LogFile& held, std::uint64_t end, Keyring* keyring) {
-  auto status = io::fs().status(file.path);
-  if (!status) status = io::fs().status(stored_path(file.path));
-  if (!status) return {.gone = true};
-  if (status->identity == held.disk_file().status().identity) return {};
-  auto now = unless_unreadable([&] { return LogFile::open(file, keyring); });
-  if (now && samples_agree(held, *now, std::min(end, held.size()))) return {.successor = std::move(now)};
-  return {.replaced = reset_at(file, "is no longer the file that was being read")};
-}
-
-Break vanished(const StoredFile& file) { return reset_at(file, "is gone, and no file follows it"); }
-
-std::optional<Break> ResetDetector::observe(Files files, Keyring* keyring) {
-  if (held_) {
-    Fate fate = Fate::of(*file_, *held_, Scanner::no_limit, keyring);
-    if (fate.replaced) return fate.replaced;
-    if (fate.successor) held_ = std::move(fate.successor);
-    if (fate.gone) {
-      // A purge takes only files that their server has closed and gone on from.
-      const auto head = unless_unreadable([&] { return FileHead::read(*held_); });
-      const auto newest = FileHead::if_readable(*files.back(), keyring);
-      if (!files.back()->present()) return vanished(*file_);
-      if (head && newest) {
-        GtidSet had = FileEndState::sample(*held_, *head).gtids;
-        had.add(head->previous.value_or(GtidSet{}));
-        const auto& [was, is] = std::tie(file_->origin, files.back()->origin);
-        const bool later = !was || !is || was->base != is->base || was < is;
-        if (!later || (!head->relay && !newest->previous.value_or(had).contains(had))) return vanished(*file_);
-      }
-    }
-  }
-  if (!held_ || file_->name != files.back()->name) {
-    if (auto opened = unless_unreadable([&] { return LogFile::open(*files.back(), keyring); })) {
-      file_ = files.back();
-      held_ = std::move(opened);
-    }
-  }
-  return std::nullopt;
+  return tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, compare).value_or(false);
 }
 
 }  // namespace binvault::binlog::history

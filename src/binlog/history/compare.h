@@ -1,46 +1,46 @@
+// Compares two copies of one log. Only a proof may justify removing or replacing a file; a guess never may.
+// MySQL clears the in-use flag in place, so the flag is no difference, except to `have_same_start`.
 #pragma once
 
-// Whether a file is still the one that it was. The in-use flag never counts as a difference.
-
-#include "binlog/history/break.h"
+#include "binlog/history/reset_detector.h"
 #include "binlog/scan/file_head.h"
-#include "binlog/storage/stored_file.h"
 
 namespace binvault::binlog::history {
 
-/// Whether the plain bytes of `start` are the first of `whole`, or all of them. It reads both.
+// Proofs, which read every byte.
+
+/// Proves that the plain bytes of `start` are all of `whole`, or its first part, whatever passwords the two have.
+/// False also if a manifest rejects one of those bytes. It does not prove that the bytes are a sound log, nor anything
+/// about the rest of `whole`.
 [[nodiscard]] bool begins_with(LogFile& whole, LogFile& start);
+/// Opens both first, which also proves that `keyring` has their keys. Throws if either does not open.
+[[nodiscard]] bool begins_with(const StoredFile& whole, const StoredFile& start, Keyring* keyring);
 
-/// Whether `file` has every whole transaction of an earlier copy of it, going by samples. It needs no key for a copy of
-/// the stored bytes.
-[[nodiscard]] bool extends(const io::Path& file, const io::Path& copy, Keyring* keyring);
+/// Proves without a key that the stored bytes of `start`, after its header, begin those of `whole`. It does not prove
+/// that either can be decrypted, since it ignores headers and manifests. False for a copy under another password.
+[[nodiscard]] bool stored_bytes_begin_with(const StoredFile& whole, const StoredFile& start);
 
-/// Whether both files are sound, and neither is the start of the other.
-[[nodiscard]] bool are_rivals(const io::Path& one, const io::Path& other, Keyring* keyring);
-/// For a file that followed one which its rival has replaced. Their GTIDs may well agree.
-[[nodiscard]] Break left_behind(const StoredFile& before, const StoredFile& after);
+/// Proves that `file` has exactly these plain bytes at `offset`, the in-use flag included.
+[[nodiscard]] bool has_bytes_at(LogFile& file, std::uint64_t offset, Bytes bytes);
 
-/// What has become of a file that is held open, and was read up to `end` or its own end.
-struct Fate {
-  bool gone = false;
-  std::optional<LogFile> successor{};  ///< A copy that has taken its name, and has the same bytes so far.
-  std::optional<Break> replaced{};     ///< Another file has taken its name.
+/// Proves that the two are of different histories: neither is damaged, and neither begins with the other.
+/// False does not prove that they are of one history, since damage or a missing key gives false too.
+[[nodiscard]] bool have_diverged(const StoredFile& one, const StoredFile& other, Keyring* keyring);
 
-  [[nodiscard]] static Fate of(const StoredFile& file, LogFile& held, std::uint64_t end, Keyring* keyring);
-};
+// Guesses, which read a few pages. They tell two histories apart, and miss damage.
 
-/// For a file that is gone, and that no other follows.
-[[nodiscard]] Break vanished(const StoredFile& file);
+/// Whether the first events have the same time, server id and in-use flag. It says nothing about later events.
+[[nodiscard]] bool have_same_start(LogFile& a, LogFile& b);
 
-/// Holds a directory's newest file open, to notice if the directory begins another history.
-class ResetDetector {
- public:
-  /// Nothing as long as `files` continue those of the earlier calls.
-  std::optional<Break> observe(Files files, Keyring* keyring);
+/// Whether both have `end` plain bytes, and agree in the first and last 4 KiB of those. It reads nothing in between.
+[[nodiscard]] bool samples_agree(LogFile& a, LogFile& b, std::uint64_t end);
 
- private:
-  FileRef file_;
-  std::optional<LogFile> held_;
-};
+/// Whether `file` is a later state of `earlier`, by `samples_agree`. It may lack a torn tail that `earlier` has.
+/// Copies under one password need no key. False if either is missing or damaged, or needs a key that is not there.
+[[nodiscard]] bool seems_to_continue(const StoredFile& file, const StoredFile& earlier, Keyring* keyring);
+
+[[nodiscard]] inline bool extends(const io::Path& file, const io::Path& earlier, Keyring* keyring) {
+  return seems_to_continue(StoredFile::at(file), StoredFile::at(earlier), keyring);
+}
 
 }  // namespace binvault::binlog::history

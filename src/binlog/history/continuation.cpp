@@ -11,10 +11,10 @@ namespace binvault::binlog::history {
 
 std::optional<Break> judge_succession(Files kept, Files files, Keyring* keyring) {
   const StoredFile& last = *kept.back();
-  const auto twin = std::ranges::find(files, last.name, &StoredFile::name);
-  if (twin != files.end() && (*twin)->present()) {
-    static_cast<void>(LogFile::open(**twin, keyring));  // A missing key is no other history.
-    if (extends((*twin)->path, last.path, keyring)) return std::nullopt;
+  const auto namesake = std::ranges::find(files, last.name, &StoredFile::name);
+  if (namesake != files.end() && (*namesake)->present()) {
+    static_cast<void>(LogFile::open(**namesake, keyring));  // Reports a missing key as such.
+    if (seems_to_continue(**namesake, last, keyring)) return std::nullopt;
     return Break{.kind = Break::Kind::other_history,
                  .cause = cat("its ", last.name, " is another file of that name, or has less"),
                  .file = last.name};

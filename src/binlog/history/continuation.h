@@ -7,7 +7,7 @@
 
 namespace binvault::binlog::history {
 
-/// `kept` is the copy, which has a file.
+/// `kept` is the copy, and must not be empty. `files` are the directory's.
 [[nodiscard]] std::optional<Break> judge_succession(Files kept, Files files, Keyring* keyring);
 
 }  // namespace binvault::binlog::history

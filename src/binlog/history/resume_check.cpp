@@ -2,17 +2,18 @@
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "binlog/history/compare.h"
 #include "binlog/scan/scanner.h"
 
 namespace binvault::binlog::history {
 
 void ResumeCheck::take(const Event& event) {
   if (!std::exchange(described_, true)) return take_format(event);
-  if (!has_at(at_, event.bytes())) refuse(cat("the two differ at position ", at_));
+  if (!has_bytes_at(copy_, at_, event.bytes())) refuse(cat("the two differ at position ", at_));
   at_ += event.bytes().size();
 }
 
-/// A sender changes its flags, and in the middle of a file also its position and creation time.
+/// A source changes the format description's flags, and in the middle of a file also its position and creation time.
 void ResumeCheck::take_format(const Event& sent) {
   Scanner scanner(copy_.twin());
   const Event* held = scanner.next();
@@ -20,12 +21,12 @@ void ResumeCheck::take_format(const Event& sent) {
   const auto origin = [](const Event& format) {
     return cat("by server ", format.server_id(), " at ", local_time(format.timestamp()));
   };
-  const auto essence = [](const Event& format) {
+  const auto fixed_part = [](const Event& format) {
     const OwnedEvent bare = restamp_format_description(format, {{}, format.timestamp(), format.server_id()}, 0);
     const Bytes bytes = bare.view().bytes();
     return std::string(to_text(bytes.first(bytes.size() - Event::checksum_size)));
   };
-  if (sent.type() != EventType::format_description || essence(sent) != essence(*held)) {
+  if (sent.type() != EventType::format_description || fixed_part(sent) != fixed_part(*held)) {
     refuse(cat("it was begun ", origin(sent), ", and the mirror's ", origin(*held)));
   }
   if (at_ == first_event_offset) at_ += sent.bytes().size();
@@ -33,15 +34,6 @@ void ResumeCheck::take_format(const Event& sent) {
 
 void ResumeCheck::finish() const {
   if (!done()) refuse(cat("it ends at position ", at_, ", and the mirror's at ", end_));
-}
-
-bool ResumeCheck::has_at(std::uint64_t offset, Bytes bytes) {
-  const Buffer piece(std::min<std::size_t>(bytes.size(), 256U << 10));
-  for (std::size_t count = 0; !bytes.empty(); bytes = bytes.subspan(count), offset += count) {
-    count = copy_.read(offset, piece.bytes().first(std::min(bytes.size(), piece.size())));
-    if (count == 0 || std::memcmp(piece.data(), bytes.data(), count) != 0) return false;
-  }
-  return true;
 }
 
 void ResumeCheck::refuse(const std::string& difference) const {

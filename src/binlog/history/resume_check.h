@@ -9,13 +9,13 @@ inline constexpr std::string_view why_files_differ =
     "it is another server, was reset or restored, or lost the end of its log in a power cut";
 
 /// Compares what a source sends of a file with the copy that a mirror holds. Each call throws `Broken` unless the two
-/// are one file.
+/// are the same file.
 class ResumeCheck {
  public:
   /// The copy has `end` bytes, and the source sends from `start`.
   ResumeCheck(LogFile copy, std::uint64_t start, std::uint64_t end) : copy_(std::move(copy)), at_(start), end_(end) {}
 
-  /// Give it the format description first.
+  /// The first event must be the format description.
   void take(const Event& event);
   /// Call when the source goes on to another file.
   void finish() const;
@@ -24,7 +24,6 @@ class ResumeCheck {
 
  private:
   void take_format(const Event& sent);
-  [[nodiscard]] bool has_at(std::uint64_t offset, Bytes bytes);
   [[noreturn]] void refuse(const std::string& difference) const;
 
   LogFile copy_;

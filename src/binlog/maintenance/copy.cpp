@@ -153,7 +153,8 @@ class Copier {
       report(Severity::warning,
              cat("the new ", target.path(), " does not continue the old one, which is kept as ", *kept));
       set_aside_.push_back(*kept);
-      forked_ |= history::are_rivals(*kept, target.path(), keys_.directory != nullptr ? keys_.directory : keys_.source);
+      forked_ |= history::have_diverged(StoredFile::at(*kept), StoredFile::at(target.path()),
+                                        keys_.directory != nullptr ? keys_.directory : keys_.source);
     }
   }
 

@@ -5,7 +5,6 @@
 
 #include "base/cat.h"
 #include "binlog/history/chain.h"
-#include "binlog/history/compare.h"
 #include "io/files.h"
 
 namespace binvault::binlog {
@@ -23,13 +22,27 @@ io::Path index_for(const history::Series& copied, const io::Path& directory) {
   return directory / cat(copied.files.back()->origin->base, ".index");
 }
 
+/// The break between a copy that replaced a file of another history and that file's successor. Their GTIDs may agree.
+history::Break left_behind(const StoredFile& before, const StoredFile& after) {
+  return {.kind = history::Break::Kind::other_history,
+          .cause = cat(after.name, " and the later files in the directory are of the history that ", before.name,
+                       " has replaced"),
+          .hint =
+              "the source was reset or restored; move those files away, or put the old ones back and copy into a new "
+              "directory",
+          .before = before.name,
+          .after = after.name,
+          .file = after.name};
+}
+
+/// Judges each link between a new copy and a file that the directory already had.
 std::vector<history::Break> judge_seams(Files files, const std::set<std::string>& copies, Keyring* keyring,
                                         bool forked) {
   std::vector<history::Break> breaks;
   for (std::size_t at = 1; at < files.size(); ++at) {
     if (copies.contains(files[at - 1]->name) == copies.contains(files[at]->name)) continue;
     if (forked && copies.contains(files[at - 1]->name)) {
-      breaks.push_back(history::left_behind(*files[at - 1], *files[at]));
+      breaks.push_back(left_behind(*files[at - 1], *files[at]));
       continue;
     }
     auto before = history::FileEnds::read(files[at - 1], keyring);

@@ -17,20 +17,13 @@ constexpr auto greatest_lead = 1000 * rewrap_time_step;
 /// A copy that does not pass is dated this much earlier, so that every update reads it and reports it again.
 constexpr seconds suspect_lag{1};
 
-/// Reaches past the first event's time, server id and in-use flag.
-std::array<std::uint8_t, 32> start_of(LogFile& file) {
-  std::array<std::uint8_t, 32> start{};
-  file.read(0, start);
-  return start;
-}
-
 }  // namespace
 
 CopyTarget::CopyTarget(const StoredFile& source, const io::Path& directory, const Keys& keys)
-    : source_(source.path),
+    : source_(source),
       path_(directory / source.name),
       keys_(keys),
-      source_time_(io::fs().status(source_).value_or(io::Status{}).modified),
+      source_time_(source.status().value_or(io::Status{}).modified),
       old_status_(io::fs().status(path_)) {
   for (Keyring* keyring : {keys.directory, keys.source}) {
     if (!old_status_ || old_) break;
@@ -49,7 +42,7 @@ std::optional<LogFile> CopyTarget::matching_source() {
   const std::string key_id = keys_.key != nullptr ? keys_.key->id : "";
   if (!old_ || old_keyring_ != keys_.directory || old_->key_id() != key_id) return std::nullopt;
   LogFile source = LogFile::open(source_, keys_.source);
-  return start_of(source) == start_of(*old_) ? std::optional(std::move(source)) : std::nullopt;
+  return history::have_same_start(source, *old_) ? std::optional(std::move(source)) : std::nullopt;
 }
 
 bool CopyTarget::looks_current() {

@@ -47,7 +47,7 @@ class CopyTarget {
   [[nodiscard]] bool is_continued_by(LogFile& copy);
   [[nodiscard]] Time time_for(LogFile& copy, Verdict verdict) const;
 
-  io::Path source_;
+  StoredFile source_;
   io::Path path_;
   Keys keys_;
   Time source_time_;
