@@ -1,5 +1,5 @@
 // What every writable keyring promises. These tests run on SQLite, or on the real Vault whose address is in
-// BINVAULT_TEST_VAULT, as tests/interop/test_vault.py has it.
+// BINVAULT_TEST_VAULT, as tests/interop/keyring/test_vault.py has it.
 
 #include <array>
 #include <thread>

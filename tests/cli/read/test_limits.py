@@ -6,7 +6,7 @@ import sqlite3
 import struct
 from contextlib import closing
 
-from harness import TOOL, Case, binvault, binvault_json, run
+from harness import TOOL, Case, binvault, binvault_json, run, skip_if_sanitized
 from logs import PlainLog, large_log
 
 
@@ -16,6 +16,7 @@ def confined(*arguments, megabytes=128, **options):
 
 
 class Limits(Case):
+    @skip_if_sanitized("a limit on memory")
     def test_a_length_field_allocates_nothing_that_is_not_there(self):
         for size in (1 << 30) - 1, (1 << 32) - 1:
             log = PlainLog().statement(b"DO 1")
@@ -25,11 +26,13 @@ class Limits(Case):
                 with self.subTest(command=command, size=size):
                     self.assertIn("binlog.000001", confined(command, path, status=1).err)
 
+    @skip_if_sanitized("a limit on memory")
     def test_a_compressed_transaction_that_claims_a_huge_size_allocates_nothing(self):
         fields = b"\x02\x01\x00" + b"\x03\x09\xfe" + struct.pack("<Q", 1 << 40) + b"\x01\x01\x04" + b"\x00"
         path = PlainLog().event(40, fields + b"junk").save(self.dir / "binlog.000001")
         self.assertIn("binlog.000001:", confined("events", path, status=1).err)
 
+    @skip_if_sanitized("a limit on memory")
     def test_too_little_memory_to_unpack_is_not_called_damage(self):
         inner = struct.pack("<IBIIIHQ", 0, 16, 1, 27, 0, 0, 1)
         frame = b"\x28\xb5\x2f\xfd\x00\x88" + (len(inner) << 3 | 1).to_bytes(3, "little") + inner  # A window of 128 MiB.
@@ -38,6 +41,7 @@ class Limits(Case):
         self.assertIn("COMMIT", binvault("events", path).out)
         self.assertIn("out of memory", confined("events", path, megabytes=96, status=1).err)
 
+    @skip_if_sanitized("a limit on memory")
     def test_an_oversized_or_overdeep_keyring_is_refused(self):
         huge = self.secret_file("huge.json", "{")
         os.truncate(huge, 1 << 33)
@@ -46,6 +50,7 @@ class Limits(Case):
         for path in huge, deep, wide:
             self.assertIn("limit", confined("keyring", "check", "--keyring", path, status=1).err)
 
+    @skip_if_sanitized("a limit on memory")
     def test_an_oversized_index_or_passphrase_file_is_refused(self):
         index = large_log(self.dir / "binlog.000001", 0).with_suffix(".index")
         index.touch()
@@ -54,6 +59,7 @@ class Limits(Case):
         options = "--keyring", self.dir / "keys.db", "--passphrase-file", "/dev/zero"
         self.assertIn("limit", confined("keyring", "create", *options, status=3).err)
 
+    @skip_if_sanitized("a limit on memory")
     def test_a_backup_cannot_ask_for_any_scrypt_cost(self):
         backup, env = self.dir / "keys.backup", {"BINVAULT_PASSPHRASE": "secret"}
         binvault("keyring", "backup", "-o", backup, "--keyring", self.keyring(), env=env)
@@ -62,6 +68,7 @@ class Limits(Case):
         backup.write_bytes(content + hashlib.sha256(content).digest())
         self.assertIn("N=2^40", confined("keyring", "check", "--keyring", backup, env=env, status=1).err)
 
+    @skip_if_sanitized("a limit on memory")
     def test_memory_does_not_grow_with_a_file(self):
         log, keys = large_log(self.dir / "binlog.000001", 100), ["--keyring", self.keyring()]
         confined("encrypt", log, "-o", self.dir / "vault", *keys, megabytes=64)

@@ -5,7 +5,7 @@ import os
 import select
 import subprocess
 
-from harness import TOOL, Case, binvault, binvault_json
+from harness import TOOL, Case, binvault, binvault_json, skip_if_sanitized
 from logs import NOON, SERVER, PlainLog, events, flip
 
 
@@ -164,6 +164,7 @@ class Events(Case):
     def test_follow_shows_what_is_appended_and_ends_at_a_stop(self):
         self.check_follow()
 
+    @skip_if_sanitized("strace")
     def test_follow_needs_no_inotify(self):
         self.check_follow("strace", "-fo", "/dev/null", "--inject=inotify_add_watch:error=ENOSPC")
 

@@ -6,7 +6,7 @@ import socket
 from pathlib import Path
 
 import wire
-from harness import run
+from harness import run, skip_if_sanitized
 from serving import ServerCase
 
 
@@ -18,6 +18,7 @@ def peak_bytes(server):
     return memory(server, "VmHWM")
 
 
+@skip_if_sanitized("LD_PRELOAD")
 class Addresses(ServerCase):
     """nss_wrapper answers for the name from a file, so no name server is asked."""
 
@@ -63,6 +64,7 @@ class Compression(ServerCase):
         self.assertIn("does not offer compression with zstd", said)
 
 
+@skip_if_sanitized("true memory figures")
 class LargeEvent(ServerCase):
     def test_it_costs_about_its_size(self):
         size, source = 70_000_000, self.source()

@@ -4,8 +4,7 @@ import json
 import re
 from datetime import datetime, timezone
 
-from harness import BIN, MYSQL_BIN, Case, binvault, binvault_json, run
-from test_files import mysqlbinlog
+from harness import BIN, MYSQL_BIN, Case, binvault, binvault_json, mysqlbinlog, run
 
 
 class Recovery(Case):

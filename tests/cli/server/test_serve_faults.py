@@ -10,7 +10,7 @@ from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
 
 import wire
-from harness import binvault, run
+from harness import binvault, run, skip_if_sanitized
 from serving import ServerCase
 from wire import GTID, SOURCE_UUID, gtid_numbers
 
@@ -240,6 +240,7 @@ class FailingStorage(ServerCase):
 
 
 class Leaks(ServerCase):
+    @skip_if_sanitized("strace")
     def test_no_write_to_any_file_holds_row_text_or_a_key(self):
         if not shutil.which("strace") or run("strace", "-o", os.devnull, "true", status=None).returncode != 0:
             self.skipTest("needs strace")

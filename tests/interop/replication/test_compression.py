@@ -4,7 +4,7 @@ import hashlib
 
 from harness import run, wait_until
 from serving import ServerCase
-from test_serve_clients import command
+from interop.server.test_serve_clients import command
 
 ROWS = "INSERT INTO d.t VALUES (REPEAT('x', 17000000)), (RANDOM_BYTES(1000)); INSERT INTO d.t VALUES ('short')"
 

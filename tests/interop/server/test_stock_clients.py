@@ -9,9 +9,9 @@ from pathlib import Path
 
 from harness import PEERS, ROOT, free_port, run, wait_until
 from serving import ServerCase
-from test_serve_clients import command
+from interop.server.test_serve_clients import command
 
-CLIENTS = ROOT / "tests/interop/clients"
+CLIENTS = ROOT / "tests/interop/server/clients"
 CONNECTOR_J = Path("/usr/share/java/mariadb-java-client.jar")
 EXPORTER_OPTIONS = re.findall(r"--(?:no-)?collect\.[\w.]+", (ROOT / "docs/clients.md").read_text())
 MYSQLCLIENT_SCRIPT = """

@@ -4,7 +4,7 @@ import itertools
 import random
 import socket
 
-from harness import CORPUS, TOOL, Case, binvault, run
+from harness import CORPUS, TOOL, Case, binvault, run, skip_if_sanitized
 from logs import SERVER
 from row_logs import RowLog, inserts, transactions_in
 
@@ -116,6 +116,7 @@ class Undo(Case):
             self.assertIn(said, binvault("undo", log, "-o", out, *options, status=2).err)
             self.assertFalse(out.exists())
 
+    @skip_if_sanitized("strace")
     def test_many_rows_wait_on_the_disk_encrypted(self):
         canary = int.from_bytes(b"CANA", "little"), int.from_bytes(b"RY!!", "little")
         changes = [(canary, (n, 0)) for n in range(400)]
@@ -123,7 +124,7 @@ class Undo(Case):
         self.assertIn("missing", self.refusal(log, 1, "--spill-dir", self.dir / "missing"))
         trace = self.dir / "trace"
         result = run("strace", "-f", "-o", trace, "-s", 4096, "-e", "trace=pwrite64,pwritev,write", TOOL, "undo", self.dir / "binlog.000001",
-                     "--include-gtids", f"{SERVER}:1", "--spill-dir", self.dir, env={"ASAN_OPTIONS": "detect_leaks=0"})
+                     "--include-gtids", f"{SERVER}:1", "--spill-dir", self.dir)
         self.assertTrue(transactions_in(result.stdout) == backwards([changes * 80]))
         spilled = [line for line in trace.read_text().splitlines() if "write(1," not in line and "write(2," not in line and "write" in line]
         self.assertTrue(spilled)

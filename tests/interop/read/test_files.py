@@ -4,11 +4,7 @@ import json
 import re
 import shutil
 
-from harness import CORPUS, MYSQL_BIN, Case, binvault, binvault_json, run
-
-
-def mysqlbinlog(*arguments, **options):
-    return run(MYSQL_BIN / "mysqlbinlog", "--no-defaults", "--verify-binlog-checksum", *arguments, **options).stdout
+from harness import CORPUS, Case, binvault, binvault_json, mysqlbinlog
 
 
 class Files(Case):

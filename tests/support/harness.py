@@ -1,6 +1,7 @@
 """What the command-line and interoperability tests share."""
 
 import json
+import mmap
 import os
 import shutil
 import socket
@@ -10,7 +11,7 @@ import time
 import unittest
 from pathlib import Path
 
-ROOT = Path(__file__).resolve().parent.parent
+ROOT = Path(__file__).resolve().parents[2]
 CORPUS = ROOT / "tests/data/mysql"
 SCRIPTS = ROOT / "tools/mysql"
 PEER_SCRIPTS = ROOT / "tools/peers"
@@ -21,6 +22,21 @@ PEERS = Path.home() / ".cache/peers"  # Where get-peer puts what it installs.
 ENVIRONMENT = {name: value for name, value in os.environ.items() if not name.startswith(("BINVAULT_", "AWS_"))}
 # No test may find the account of whoever runs it.
 ENVIRONMENT |= {"AWS_CONFIG_FILE": os.devnull, "AWS_SHARED_CREDENTIALS_FILE": os.devnull}
+
+
+def is_sanitized(program):
+    if not program.exists():
+        return False
+    with open(program, "rb") as file, mmap.mmap(file.fileno(), 0, prot=mmap.PROT_READ) as content:
+        return content.find(b"__asan_init") >= 0
+
+
+SANITIZED = is_sanitized(TOOL)
+
+
+def skip_if_sanitized(need):
+    """Marks a test or a class that cannot work when the tool is built with ASan, and says what it needs."""
+    return unittest.skipIf(SANITIZED, f"needs {need}, which ASan rules out")
 
 
 def run(*command, status=0, env=None, timeout=120, **options):
@@ -41,6 +57,10 @@ def binvault(*arguments, **options):
 
 def binvault_json(*arguments, **options):
     return json.loads(binvault(*arguments, "--json", **options).stdout)
+
+
+def mysqlbinlog(*arguments, **options):
+    return run(MYSQL_BIN / "mysqlbinlog", "--no-defaults", "--verify-binlog-checksum", *arguments, **options).stdout
 
 
 def free_port():
@@ -75,6 +95,24 @@ class Case(unittest.TestCase):
     def setUp(self):
         self.dir = Path(tempfile.mkdtemp(prefix="binvault-"))
         self.addCleanup(shutil.rmtree, self.dir)
+        if SANITIZED:
+            self.fail_on_sanitizer_reports()
+
+    def fail_on_sanitizer_reports(self):
+        """Reports go to files, which are read after the test's processes have ended, so no exit status can hide one."""
+        reports = Path(tempfile.mkdtemp(prefix="binvault-reports-"))
+        reports.chmod(0o1777)  # Some tests run the tool as another user.
+        # GCC's UBSan ignores log_path beside ASan. So UBSan aborts, and ASan reports the abort with its stack.
+        ENVIRONMENT["ASAN_OPTIONS"] = f"log_path={reports}/report:handle_abort=1"
+        ENVIRONMENT["UBSAN_OPTIONS"] = f"log_path={reports}/report:abort_on_error=1"
+
+        def check():
+            texts = [path.read_text(errors="replace")[:8000] for path in reports.iterdir()]
+            shutil.rmtree(reports)
+            if texts:
+                self.fail(f"a sanitizer made {len(texts)} report(s), such as:\n{texts[0]}")
+
+        self.addCleanup(check)
 
     def corpus(self, case):
         """A private copy of a corpus case."""

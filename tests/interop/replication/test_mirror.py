@@ -6,9 +6,8 @@ import re
 import shutil
 import time
 
-from harness import MYSQL_BIN, binvault, binvault_json, run, snapshot, wait_until
-from test_files import mysqlbinlog
-from test_history import GTIDS_OFF, GTIDS_ON, TABLE, History, insert, rows_in
+from harness import MYSQL_BIN, binvault, binvault_json, mysqlbinlog, run, snapshot, wait_until
+from interop.read.test_history import GTIDS_OFF, GTIDS_ON, TABLE, History, insert, rows_in
 
 KILLS = int(os.environ.get("BINVAULT_MIRROR_KILLS", 50))
 

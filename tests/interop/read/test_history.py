@@ -7,9 +7,8 @@ import socket
 import subprocess
 import threading
 
-from harness import MYSQL_BIN, binvault, run, wait_until
-from test_files import mysqlbinlog
-from test_serve import Replication
+from harness import MYSQL_BIN, binvault, mysqlbinlog, run, wait_until
+from interop.server.test_serve import Replication
 
 TABLE = "CREATE DATABASE d; CREATE TABLE d.t (i INT PRIMARY KEY);"
 SEED = "11111111-1111-1111-1111-111111111111"

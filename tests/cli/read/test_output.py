@@ -10,7 +10,7 @@ import termios
 import time
 from pathlib import Path
 
-from harness import TOOL, Case, binvault, run, snapshot, wait_until
+from harness import TOOL, Case, binvault, run, skip_if_sanitized, snapshot, wait_until
 from logs import large_log
 
 
@@ -74,6 +74,7 @@ class Overwriting(Case):
         self.assertIn("File too large", run("prlimit", "--fsize=4096", *command, status=1).err)
         self.assertEqual(snapshot(self.dir), before)
 
+    @skip_if_sanitized("strace")
     def test_a_write_that_fails_only_at_close_is_an_error(self):
         out = self.dir / "out"
         strace = "strace", "-f", "-o", "/dev/null", "-P", out, "-e", "inject=close:error=EDQUOT"
@@ -85,6 +86,7 @@ class Overwriting(Case):
         result = run("sh", "-c", '"$@" >&-', "sh", TOOL, "decrypt", self.log, *self.keys, status=1)
         self.assertIn("cannot write the output", result.err)
 
+    @skip_if_sanitized("strace")
     def test_output_works_without_nameless_files_hard_links_or_exclusive_renames(self):
         lacks = "access:error=ENOENT", "renameat2:error=EINVAL", "link:error=EPERM"
         strace = ["strace", "-f", *(f"--inject={lack}" for lack in lacks)]
@@ -102,6 +104,7 @@ class PipesAndSignals(Case):
                 result = run("sh", "-c", trap + '"$@" | head -c 1', "sh", TOOL, command, log)
                 self.assertEqual((len(result.stdout), result.err), (1, ""))
 
+    @skip_if_sanitized("strace")
     def test_an_interrupt_leaves_no_partial_file(self):
         log = large_log(self.dir / "in/binlog.000001", 16)
         out = self.dir / "out"
