@@ -13,14 +13,14 @@ PUBLIC, LIBRARIES, TOOL = ROOT / "include/binvault", ROOT / "src", ROOT / "tools
 # Each top folder of src may use the folders given here, and whatever those may use.
 LAYERS = {
     "base": [],
-    "io": ["base"],
     "crypto": ["base"],
-    "keyring": ["io", "crypto"],
-    "cache": ["io", "crypto"],
+    "io": ["crypto"],
+    "keyring": ["io"],
+    "cache": ["io"],
     "binlog": ["keyring", "cache"],
     "changes": ["binlog"],
     "replication": ["changes"],
-    "http": ["io", "crypto"],
+    "http": ["io"],
     "vault": ["http", "keyring"],
     "objectstore": ["http"],
     "archive": ["objectstore", "binlog"],
@@ -49,8 +49,10 @@ IMPLEMENTS = {
 }
 IMPLEMENTED_IN = {name: name for name in LAYERS} | {name: folder for folder, names in IMPLEMENTS.items() for name in names}
 
-# Released headers cannot be split, so these folders take the named types, and nothing else, from a header above them.
+# The exceptions: a folder that includes a released header of a higher layer, only for the plain types named beside it.
 BORROWED_TYPES = {
+    ("cache", "binvault/session.h"),  # CacheLimits, CacheCounters
+    ("binlog/history", "binvault/reader.h"),  # Selection
 }
 
 
