@@ -6,4 +6,5 @@
 #include "binvault/log.h"
 #include "binvault/manifests.h"
 #include "binvault/spill_file.h"
+#include "binvault/time.h"
 #include "binvault/transactions.h"

@@ -2,8 +2,7 @@
 
 #include <iconv.h>
 
-#include <array>
-#include <charconv>
+#include <algorithm>
 
 #include "base/cat.h"
 #include "binvault/error.h"
@@ -94,13 +93,6 @@ std::string explain(const std::exception& error) {
   const auto* ours = dynamic_cast<const Error*>(&error);
   if (ours == nullptr || ours->hint().empty()) return error.what();
   return cat(error.what(), " (", ours->hint(), ')');
-}
-
-std::string local_time(std::time_t time, const char* format) {
-  std::tm parts{};
-  localtime_r(&time, &parts);
-  std::array<char, 64> text{};
-  return {text.data(), std::strftime(text.data(), text.size(), format, &parts)};
 }
 
 bool check_text_version(std::string_view text, std::string_view magic, std::uint64_t newest, const std::string& file) {

@@ -11,6 +11,7 @@
 #include <vector>
 
 #include "base/buffer.h"
+#include "binvault/time.h"
 
 namespace binvault {
 
@@ -36,7 +37,9 @@ template <std::integral Number = std::uint64_t>
 /// An exception's message and, if it has one, its hint.
 [[nodiscard]] std::string explain(const std::exception& error);
 /// Local time in a `strftime` format; by default as MySQL writes it.
-[[nodiscard]] std::string local_time(std::time_t time, const char* format = "%Y-%m-%d %H:%M:%S");
+[[nodiscard]] inline std::string local_time(std::time_t time, const char* format = "%F %T") {
+  return format_time(time, TimeZone::local, format);
+}
 
 /// For a text format of our own, whose first line is `magic` and a version. False if that line is not there. Throws
 /// `unsupported`, naming `file`, for a version above `newest`.

@@ -6,7 +6,7 @@
 #include "base/cat.h"
 #include "io/files.h"
 
-namespace binvault::archive {
+namespace binvault::objectstore {
 namespace {
 
 /// A failure here says nothing about any log, so it must not look like one of theirs.
@@ -156,4 +156,4 @@ std::shared_ptr<ObjectStore> open_directory_store(const Location& location, Canc
   return std::make_shared<DirectoryStore>(location.path, std::move(cancelled));
 }
 
-}  // namespace binvault::archive
+}  // namespace binvault::objectstore

@@ -7,7 +7,7 @@
 #include "base/text.h"
 #include "binvault/error.h"
 
-namespace binvault::archive {
+namespace binvault::objectstore {
 namespace {
 
 /// The URL is not quoted, since people put passwords into them.
@@ -63,4 +63,4 @@ Location Location::parse(std::string_view url) {
   return location;
 }
 
-}  // namespace binvault::archive
+}  // namespace binvault::objectstore

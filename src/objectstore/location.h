@@ -3,7 +3,7 @@
 #include <string>
 #include <string_view>
 
-namespace binvault::archive {
+namespace binvault::objectstore {
 
 /// Where an archive is.
 struct Location {
@@ -17,4 +17,4 @@ struct Location {
   [[nodiscard]] static Location parse(std::string_view url);
 };
 
-}  // namespace binvault::archive
+}  // namespace binvault::objectstore

@@ -4,7 +4,7 @@
 #include "base/text.h"
 #include "binvault/error.h"
 
-namespace binvault::archive {
+namespace binvault::objectstore {
 
 std::optional<Buffer> ObjectStore::read_whole(const Object& object, std::size_t limit) {
   if (object.size > limit) {
@@ -15,4 +15,4 @@ std::optional<Buffer> ObjectStore::read_whole(const Object& object, std::size_t 
   return read(object.key, 0, content.bytes()) ? std::optional(std::move(content)) : std::nullopt;
 }
 
-}  // namespace binvault::archive
+}  // namespace binvault::objectstore

@@ -12,7 +12,7 @@
 #include "base/buffer.h"
 #include "objectstore/location.h"
 
-namespace binvault::archive {
+namespace binvault::objectstore {
 
 struct Object {
   std::string key{};
@@ -56,4 +56,4 @@ class ObjectStore {
 /// Asked often, from any thread, while a call waits for the store. True makes that call fail.
 using Cancelled = std::function<bool()>;
 
-}  // namespace binvault::archive
+}  // namespace binvault::objectstore

@@ -1,8 +1,7 @@
 #include "vault/reply.h"
 
-#include <ctime>
-
 #include "base/text.h"
+#include "base/time_text.h"
 #include "crypto/base64.h"
 
 namespace binvault::vault {
@@ -25,13 +24,6 @@ Json parse_reply(std::string_view body) {
   constexpr auto max_values = static_cast<std::ptrdiff_t>(keyring::max_entries) + 1000;
   if (std::ranges::count_if(body, [](char c) { return c == ',' || c == '[' || c == '{'; }) > max_values) return {};
   return Json::parse(body, nullptr, false);
-}
-
-/// Vault's times are in UTC.
-std::optional<std::chrono::sys_seconds> time_in(const Json& value) {
-  std::tm parts{};
-  if (::strptime(std::string(text_in(value)).c_str(), "%Y-%m-%dT%H:%M:%S", &parts) == nullptr) return std::nullopt;
-  return std::chrono::sys_seconds(std::chrono::seconds(::timegm(&parts)));
 }
 
 std::optional<Stored> version_in_metadata(const Json& metadata) {
@@ -101,7 +93,7 @@ std::optional<Stored> Reply::secret(EngineVersion engine) const {
   if (status_ == 404 && stored->version > 0) return Stored{stored->version};
   if (ok()) stored->entry = entry_in(engine == EngineVersion::one ? data : member(data, "data"));
   if (!stored->entry) return std::nullopt;
-  stored->entry->added = time_in(member(metadata, "created_time"));
+  stored->entry->added = parse_utc_time(text_in(member(metadata, "created_time")));
   return stored;
 }
 

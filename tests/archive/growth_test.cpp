@@ -28,7 +28,7 @@ struct ArchivedStore : Store {
     log.flush();
   }
   [[nodiscard]] std::size_t count_pieces() const {
-    return archive::open_store(archive::Location::parse(url))->list("tail", "").size();
+    return objectstore::open_store(objectstore::Location::parse(url))->list("tail", "").size();
   }
 };
 
@@ -62,7 +62,7 @@ TEST_CASE_METHOD(ArchivedStore, "a rival's file that arrives during an upload ke
   bool arrived = false;
   const Progress rival = [&](std::uint64_t done, std::uint64_t) {
     if (done == 0 || std::exchange(arrived, true)) return;
-    const auto store = archive::open_store(archive::Location::parse(url));
+    const auto store = objectstore::open_store(objectstore::Location::parse(url));
     if (with_manifest) REQUIRE(store->create("manifests/binlog.000001.manifest", to_bytes("theirs")));
     REQUIRE(store->create("logs/binlog.000001", to_bytes("theirs")));
   };
@@ -87,9 +87,9 @@ TEST_CASE_METHOD(ArchivedStore, "an upload that meets its own object has succeed
 }
 
 TEST_CASE_METHOD(ArchivedStore, "no header goes up whose key has left the keyring") {
-  const archive::Location location = archive::Location::parse(url);
+  const objectstore::Location location = objectstore::Location::parse(url);
   const archive::PushOptions pushing{.keyring = keyring, .passphrase = Secret("open sesame")};
-  const auto store = archive::open_store(location);
+  const auto store = objectstore::open_store(location);
   archive::UploadState upload_state;
   archive::WriterLease lease(*store, location, archive::Contents(archive::Listing{}), directory.path(), pushing,
                              upload_state);
@@ -98,7 +98,7 @@ TEST_CASE_METHOD(ArchivedStore, "no header goes up whose key has left the keyrin
 
 TEST_CASE_METHOD(ArchivedStore, "small pieces are joined, under a reader that has listed them") {
   Log log = open();
-  const archive::Location location = archive::Location::parse(url);
+  const objectstore::Location location = objectstore::Location::parse(url);
   const archive::PushOptions pushing{.keyring = keyring, .no_keys = true};
   archive::UploadState upload_state;
   archive::PushSession session({location, pushing, upload_state, [] { return false; }}, directory.path(),

@@ -5,9 +5,8 @@
 #include "objectstore/s3/credentials.h"
 
 void binvault::test::fuzz(Bytes input) {
-  using namespace archive::s3;
+  using namespace objectstore::s3;
   const std::string_view text = to_text(input);
-  static_cast<void>(parse_time(text));
   accepts([&] { insist(!parse_upload_id(text).empty(), "an upload has an id"); });
   accepts([&] { static_cast<void>(UploadPage::parse(text)); });
   accepts([&] { insist(!Credentials::parse(text).secret_key.empty(), "credentials have a secret"); });

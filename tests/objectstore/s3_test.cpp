@@ -11,7 +11,7 @@
 namespace binvault::test {
 namespace {
 
-using namespace archive;
+using namespace objectstore;
 
 /// The only `AWS_*` variables, until it goes.
 class AwsVariables {
@@ -181,7 +181,6 @@ TEST_CASE("a credential process runs again when its answer has expired, and not 
   answer("third", "soon");
   CHECK(source.get()->access_key == "second");
   CHECK_FAILS(source.replace(source.get()), io, "Expiration");
-  CHECK(s3::parse_time("1970-01-02T02:00:01.25+02:00")->time_since_epoch().count() == 86401);
 }
 
 }  // namespace

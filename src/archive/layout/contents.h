@@ -4,8 +4,8 @@
 
 #include <map>
 
+#include "archive/object_store.h"
 #include "binlog/storage/log_name.h"
-#include "objectstore/object_store.h"
 
 namespace binvault::archive {
 

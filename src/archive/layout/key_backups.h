@@ -3,9 +3,9 @@
 // An archive's keyring backups. Each holds all keys of the one before, unless its name says that it begins a new
 // series: the writer then had another passphrase.
 
+#include "archive/object_store.h"
 #include "binvault/error.h"
 #include "keyring/entries/entries.h"
-#include "objectstore/object_store.h"
 
 namespace binvault::archive {
 

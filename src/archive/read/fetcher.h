@@ -7,7 +7,7 @@
 #include <mutex>
 #include <thread>
 
-#include "objectstore/object_store.h"
+#include "archive/object_store.h"
 
 namespace binvault::archive {
 

@@ -1,12 +1,12 @@
 #include <mutex>
 
 #include "archive/layout/key_backups.h"
+#include "archive/object_store.h"
 #include "base/backwards.h"
 #include "base/cat.h"
 #include "binvault/archive.h"
 #include "binvault/diagnostics.h"
 #include "keyring/stored/stored_keyring.h"
-#include "objectstore/open/open_store.h"
 
 namespace binvault::archive {
 namespace {

@@ -1,7 +1,7 @@
+#include "archive/object_store.h"
 #include "archive/read/volume.h"
 #include "binvault/archive.h"
 #include "io/volume.h"
-#include "objectstore/open/open_store.h"
 
 namespace binvault::archive {
 namespace {

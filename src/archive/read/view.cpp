@@ -1,10 +1,10 @@
 #include "archive/read/view.h"
 
+#include "archive/object_store.h"
 #include "base/cat.h"
 #include "base/pause.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
-#include "objectstore/open/open_store.h"
 
 namespace binvault::archive {
 namespace {

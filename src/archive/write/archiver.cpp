@@ -1,4 +1,5 @@
 #include "archive/layout/refusal.h"
+#include "archive/object_store.h"
 #include "archive/write/push_session.h"
 #include "archive/write/writer_identity.h"
 #include "base/cat.h"
@@ -9,7 +10,6 @@
 #include "io/files.h"
 #include "io/volume.h"
 #include "keyring/stored/stored_keyring.h"
-#include "objectstore/open/open_store.h"
 
 namespace binvault::archive {
 namespace {

@@ -3,7 +3,7 @@
 #include "objectstore/directory_store.h"
 #include "objectstore/s3/s3_store.h"
 
-namespace binvault::archive {
+namespace binvault::objectstore {
 
 std::shared_ptr<ObjectStore> open_store(const Location& location, Cancelled cancelled) {
   if (!cancelled) cancelled = [] { return false; };
@@ -11,4 +11,4 @@ std::shared_ptr<ObjectStore> open_store(const Location& location, Cancelled canc
                                  : s3::open_bucket(location, std::move(cancelled));
 }
 
-}  // namespace binvault::archive
+}  // namespace binvault::objectstore

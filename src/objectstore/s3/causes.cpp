@@ -6,7 +6,7 @@
 #include "base/cat.h"
 #include "base/text.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 using Cure = Cause::Cure;
@@ -84,4 +84,4 @@ Cause Cause::of(const http::Response& response, const Complaint& complaint, cons
   return {cat("the store refuses", said), "", response.ok() ? Cure::time : Cure::none};
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

@@ -5,7 +5,7 @@
 #include "http/client.h"
 #include "objectstore/s3/replies.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 struct Cause {
   enum class Cure { none, time, new_credentials };
@@ -19,4 +19,4 @@ struct Cause {
   [[nodiscard]] static Cause of(const http::Response& response, const Complaint& complaint, const std::string& region);
 };
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

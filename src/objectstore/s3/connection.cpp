@@ -10,7 +10,7 @@
 #include "http/url.h"
 #include "io/file_system.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 constexpr unsigned max_tries = 5;
@@ -142,4 +142,4 @@ void Connection::fail(const Call& call, const Cause& cause) const {
   throw io::Unreachable(cat(reads ? "cannot read " : "cannot write to ", url_, ": ", cause.text), cause.hint);
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

@@ -4,7 +4,7 @@
 #include "objectstore/s3/credentials.h"
 #include "objectstore/s3/settings.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 struct Call {
   std::string method{};
@@ -57,4 +57,4 @@ class Connection {
   std::vector<http::Client> idle_;
 };
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

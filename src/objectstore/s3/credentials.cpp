@@ -4,12 +4,12 @@
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "base/time_text.h"
 #include "binvault/diagnostics.h"
 #include "io/file_system.h"
 #include "io/shell_command.h"
-#include "objectstore/s3/replies.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 using namespace std::chrono_literals;
@@ -54,7 +54,7 @@ Credentials Credentials::parse(std::string_view json) {
     return found != root.end() && found->is_string() ? found->get<std::string>() : "";
   };
   Credentials credentials{text("AccessKeyId"), Secret(text("SecretAccessKey")), Secret(text("SessionToken")),
-                          parse_time(text("Expiration"))};
+                          parse_utc_time(text("Expiration"))};
   if (credentials.access_key.empty() || credentials.secret_key.empty() ||
       root.value("Version", nlohmann::json()) != 1) {
     throw Error(ErrorCode::io, "it did not print JSON with Version 1, AccessKeyId and SecretAccessKey");
@@ -115,4 +115,4 @@ bool CredentialSource::replace(const std::shared_ptr<const Credentials>& refused
          current_->session_token != refused->session_token;
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

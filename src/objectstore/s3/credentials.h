@@ -8,7 +8,7 @@
 #include "objectstore/object_store.h"
 #include "objectstore/s3/profile.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 struct Credentials {
   static constexpr std::size_t max_output_size = 64U << 10;
@@ -42,4 +42,4 @@ class CredentialSource {
   std::chrono::system_clock::time_point next_try_;
 };
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

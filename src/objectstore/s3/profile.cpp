@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "io/files.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 /// "profile  a" and "profile a" are one title.
@@ -94,4 +94,4 @@ std::optional<std::string> Profile::get(const std::string& setting) const {
   return found == values.end() ? std::nullopt : std::optional(found->second);
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

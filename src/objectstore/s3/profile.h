@@ -8,7 +8,7 @@
 
 #include "binvault/bytes.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 /// Names are in lower case. One that is indented under `s3 =` is `s3.NAME`.
 using Section = std::map<std::string, std::string>;
@@ -31,4 +31,4 @@ struct Profile {
   [[nodiscard]] std::optional<std::string> get(const std::string& setting) const;
 };
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

@@ -5,9 +5,10 @@
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "base/time_text.h"
 #include "binvault/error.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 /// Null unless the text is a whole document. While S3 works on a request, it sends spaces ahead of the reply.
@@ -36,30 +37,6 @@ std::string text_of(const pugi::xml_document& document) {
 
 }  // namespace
 
-std::optional<std::chrono::sys_seconds> parse_time(std::string_view text) {
-  using namespace std::chrono;
-  constexpr std::size_t zone_at = 19;
-  if (text.size() <= zone_at) return std::nullopt;
-  bool sound = true;
-  const auto digits = [&sound](std::string_view part) {
-    const auto number = parse_number<std::uint16_t>(part);
-    sound &= number.has_value();
-    return number.value_or(0);
-  };
-  const year_month_day date{year(digits(text.substr(0, 4))), month(digits(text.substr(5, 2))),
-                            day(digits(text.substr(8, 2)))};
-  seconds time =
-      hours(digits(text.substr(11, 2))) + minutes(digits(text.substr(14, 2))) + seconds(digits(text.substr(17, 2)));
-  const std::string_view zone = text.substr(std::min(text.find_first_not_of(".0123456789", zone_at), text.size()));
-  if (zone.size() >= 5 && (zone[0] == '+' || zone[0] == '-')) {
-    const seconds offset = hours(digits(zone.substr(1, 2))) + minutes(digits(zone.substr(zone.size() - 2)));
-    time += zone[0] == '+' ? -offset : offset;
-  } else {
-    sound &= zone == "Z";
-  }
-  return sound && date.ok() ? std::optional(sys_days(date) + time) : std::nullopt;
-}
-
 std::optional<Complaint> Complaint::parse(std::string_view xml) {
   pugi::xml_document document;
   pugi::xml_node error = load_xml(document, xml);
@@ -80,7 +57,7 @@ ObjectPage ObjectPage::parse(std::string_view xml) {
     const auto size = parse_number<std::int64_t>(entry.child_value("Size"));
     if (!size || *size < 0) reject_reply("an object in its list has no size");
     page.objects.push_back({entry.child_value("Key"), static_cast<std::uint64_t>(*size),
-                            parse_time(entry.child_value("LastModified")).value_or(std::chrono::sys_seconds{})});
+                            parse_utc_time(entry.child_value("LastModified")).value_or(std::chrono::sys_seconds{})});
   }
   if (!is_truncated(root)) return page;
   page.next = root.child_value("NextContinuationToken");
@@ -130,4 +107,4 @@ std::string completion_request(std::span<const std::string> etags) {
   return text_of(document);
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

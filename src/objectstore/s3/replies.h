@@ -6,10 +6,7 @@
 
 #include "objectstore/object_store.h"
 
-namespace binvault::archive::s3 {
-
-/// ISO 8601, with a zone.
-[[nodiscard]] std::optional<std::chrono::sys_seconds> parse_time(std::string_view text);
+namespace binvault::objectstore::s3 {
 
 struct Complaint {
   std::string code{};
@@ -46,4 +43,4 @@ struct UploadPage {
 [[nodiscard]] std::string removal_request(std::span<const std::string> keys);
 [[nodiscard]] std::string completion_request(std::span<const std::string> etags);
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

@@ -6,7 +6,7 @@
 #include "base/text.h"
 #include "objectstore/s3/upload.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 constexpr std::size_t max_listed = 10'000'000;
@@ -96,4 +96,4 @@ std::shared_ptr<ObjectStore> open_bucket(const Location& location, Cancelled can
   return std::make_shared<Bucket>(location, std::move(cancelled));
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

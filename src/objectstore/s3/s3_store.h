@@ -2,8 +2,8 @@
 
 #include "objectstore/object_store.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 [[nodiscard]] std::shared_ptr<ObjectStore> open_bucket(const Location& location, Cancelled cancelled);
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

@@ -5,7 +5,7 @@
 #include "binvault/error.h"
 #include "http/url.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 std::optional<std::string> first_of(std::initializer_list<std::optional<std::string>> choices) {
@@ -57,4 +57,4 @@ Settings Settings::find(const std::string& bucket, const Profile& profile) {
   return settings;
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

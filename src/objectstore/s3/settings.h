@@ -4,7 +4,7 @@
 
 #include "objectstore/s3/profile.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 /// How to reach one bucket.
 struct Settings {
@@ -17,4 +17,4 @@ struct Settings {
   [[nodiscard]] static Settings find(const std::string& bucket, const Profile& profile);
 };
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

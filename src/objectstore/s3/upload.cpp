@@ -5,9 +5,10 @@
 #include <future>
 
 #include "base/cat.h"
+#include "base/logger.h"
 #include "binvault/diagnostics.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 namespace {
 
 constexpr std::uint64_t least_part_size = 8U << 20;
@@ -92,7 +93,7 @@ class ObjectUpload final : public Upload {
     Buffer full = std::move(part_);
     if (flying_.size() == parts_in_flight) land_part();
     const std::size_t number = etags_.size() + flying_.size() + 1;
-    flying_.push_back(std::async(std::launch::async, [this, number, memory = std::move(full)]() mutable {
+    auto put_part = [this, number, memory = std::move(full)]() mutable {
       const Call call{.method = "PUT",
                       .key = object_.key,
                       .query = {{"partNumber", std::to_string(number)}, {"uploadId", id_}},
@@ -100,7 +101,8 @@ class ObjectUpload final : public Upload {
       const auto etag = connection_.send(call).header("ETag");
       if (!etag) connection_.fail(call, {"its reply is not S3's: it gives a part no ETag"});
       return SentPart{std::move(memory), *etag};
-    }));
+    };
+    flying_.push_back(std::async(std::launch::async, Logger::carry(std::move(put_part))));
   }
 
   /// Waits for the oldest part, and takes its memory for the next.
@@ -150,4 +152,4 @@ void abort_uploads(Connection& connection, const std::string& prefix) {
   }
 }
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

@@ -2,7 +2,7 @@
 
 #include "objectstore/s3/connection.h"
 
-namespace binvault::archive::s3 {
+namespace binvault::objectstore::s3 {
 
 inline constexpr const char* modified_header = "x-amz-meta-mtime";
 
@@ -12,4 +12,4 @@ inline constexpr const char* modified_header = "x-amz-meta-mtime";
 /// Aborts the multipart uploads whose keys begin with `prefix`. Some stores find only a whole key.
 void abort_uploads(Connection& connection, const std::string& prefix);
 
-}  // namespace binvault::archive::s3
+}  // namespace binvault::objectstore::s3

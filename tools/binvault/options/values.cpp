@@ -7,9 +7,9 @@
 #include <ctime>
 #include <limits>
 #include <regex>
-#include <set>
 
 #include "binvault/error.h"
+#include "binvault/time.h"
 #include "output/text.h"
 
 namespace binvault::tool {
@@ -31,21 +31,6 @@ std::optional<std::uint64_t> whole_number(std::string_view text) {
 /// std::regex recurses on each character, so long text is turned away first.
 bool matches(const std::string& text, std::smatch& parts, const std::string& pattern) {
   return text.size() < 100 && std::regex_match(text, parts, std::regex(" *" + pattern + "\\s*", std::regex::icase));
-}
-
-/// The instants at which the local clock shows `wall`: none or two of them where the clock is put forward or back.
-std::set<chrono::sys_seconds> local_instants(chrono::sys_seconds wall) {
-  const auto offset_at = [](chrono::sys_seconds instant) {
-    const std::time_t time = instant.time_since_epoch().count();
-    std::tm local{};
-    ::localtime_r(&time, &local);
-    return chrono::seconds(local.tm_gmtoff);
-  };
-  std::set<chrono::sys_seconds> instants;
-  for (const chrono::seconds offset : {offset_at(wall - chrono::days(1)), offset_at(wall + chrono::days(1))}) {
-    if (offset_at(wall - offset) == offset) instants.insert(wall - offset);
-  }
-  return instants;
 }
 
 std::optional<chrono::sys_seconds> time_ago(const std::string& text) {
@@ -111,33 +96,15 @@ std::optional<std::uint64_t> size_option(const Arguments& arguments, const std::
 std::optional<chrono::sys_seconds> time_option(const Arguments& arguments, const std::string& option) {
   if (!arguments.has(option)) return std::nullopt;
   if (const auto ago = time_ago(arguments.options.at(option))) return ago;
-  enum Part { year = 1, month, day, hour, minute, second, fraction, zone, sign, zone_hours, zone_minutes };
-  const std::string ending = R"((?:[.,](\d+))?)? ?(Z|UTC|GMT|([+-])([01]\d)(?::?([0-5]\d))?)?)";
-  const std::string text = with_date(arguments.options.at(option));
-  std::smatch parts;
-  const bool known =
-      matches(text, parts, R"((\d{4})[-/](\d\d?)[-/](\d\d?)(?:(?:T| +)(\d\d?):(\d\d?)(?::(\d\d?))?)" + ending) ||
-      matches(text, parts, R"((\d{4})(\d\d)(\d\d)(?:T?(\d\d)(\d\d)(\d\d))" + ending) ||
-      matches(text, parts, R"(#?(\d\d)(\d\d)(\d\d)(?: +(\d\d?):(\d\d):(\d\d))" + ending);  // As mysqlbinlog prints it.
-  const auto part = [&](Part which) { return static_cast<int>(whole_number(parts.str(which)).value_or(0)); };
-  const int century = !known || parts.length(year) == 4 ? 0 : part(year) < 70 ? 2000 : 1900;
-  const auto date = chrono::year(century + part(year)) / part(month) / part(day);
-  if (!known || !date.ok() || part(hour) > 23 || part(minute) > 59 || part(second) > 59) {
+  const auto time = parse_time(with_date(arguments.options.at(option)), TimeZone::local);
+  if (!time) {
     reject_value(arguments, option, "is not a time",
                  "write '2026-01-31 14:30:00', 2026-01-31T14:30:00+01:00, 14:30 for today, or '2 hours ago'");
   }
-
-  const auto wall = chrono::sys_days(date) + chrono::seconds(part(hour) * 3600 + part(minute) * 60 + part(second));
-  const chrono::seconds round_up(parts.str(fraction).find_first_not_of('0') != std::string::npos ? 1 : 0);
-  if (parts[zone].matched) {
-    const chrono::minutes offset(part(zone_hours) * 60 + part(zone_minutes));
-    return wall + (parts[sign] == "-" ? offset : -offset) + round_up;
-  }
-  const auto instants = local_instants(wall);
-  if (instants.size() == 1) return *instants.begin() + round_up;
+  if (!time->skipped && !time->repeated) return time->instant + chrono::seconds(time->has_fraction ? 1 : 0);
   reject_value(
       arguments, option,
-      instants.empty() ? "is skipped when the local clock goes forward" : "comes twice when the local clock goes back",
+      time->skipped ? "is skipped when the local clock goes forward" : "comes twice when the local clock goes back",
       "add the zone's offset, such as +01:00");
 }
 

@@ -4,7 +4,8 @@
 #include <array>
 #include <cstdio>
 #include <cstring>
-#include <ctime>
+
+#include "binvault/time.h"
 
 namespace binvault::tool {
 namespace {
@@ -56,13 +57,6 @@ std::string escape_some(std::string_view bytes, bool controls) {
   }
   text += bytes.substr(copied);
   return text;
-}
-
-std::string format_time(std::time_t time, decltype(::gmtime_r) split, const char* format) {
-  std::tm parts{};
-  std::array<char, 32> text{};
-  if (split(&time, &parts) == nullptr) return std::to_string(time);
-  return {text.data(), std::strftime(text.data(), text.size(), format, &parts)};
 }
 
 }  // namespace
@@ -119,8 +113,8 @@ std::string counted(std::uint64_t count, std::string_view noun, std::string_view
   return std::to_string(count) + ' ' + (count == 1 ? std::string(noun) : many);
 }
 
-std::string local_time(std::int64_t unix_time) { return format_time(unix_time, ::localtime_r, "%F %T"); }
+std::string local_time(std::int64_t unix_time) { return format_time(unix_time, TimeZone::local); }
 
-std::string utc_time(std::int64_t unix_time) { return format_time(unix_time, ::gmtime_r, "%FT%TZ"); }
+std::string utc_time(std::int64_t unix_time) { return format_time(unix_time, TimeZone::utc, "%FT%TZ"); }
 
 }  // namespace binvault::tool
