@@ -1,5 +1,7 @@
 #include "cache/cache.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "binvault/error.h"
 

@@ -1,6 +1,6 @@
 #pragma once
 
-#include <algorithm>
+#include <utility>
 
 #include "base/buffer.h"
 #include "binvault/session.h"
@@ -43,18 +43,15 @@ class Cache {
     /// There must be that much left.
     void read(MutableBytes out) {
       while (out.size() > window_.size()) {
-        out = out.subspan(copy(out.first(window_.size())));
+        copy_bytes(window_, out.data());
+        out = out.subspan(std::exchange(window_, {}).size());
         advance();
       }
-      copy(out);
+      copy_bytes(window_.first(out.size()), out.data());
+      skip(out.size());
     }
 
    private:
-    std::size_t copy(MutableBytes out) {
-      copy_bytes(window_.first(out.size()), out.data());
-      skip(out.size());
-      return out.size();
-    }
     void advance();
 
     Cache& cache_;

@@ -12,19 +12,21 @@
 namespace binvault::binlog {
 namespace {
 
+/// A manifest is made even if a file beside its log was purged, is damaged, or is under a key that has gone. Only the
+/// link between the two is left out, and `verify` reports that other file.
+constexpr Unreadable neighbour_faults = Unreadable::missing | Unreadable::damaged | Unreadable::no_key;
+
 /// Nothing unless the file opens, and has a manifest that is its own.
-std::optional<LogFile> open_attested(const io::Path& path, Keyring* keyring) {
-  if (!io::exists(manifest_path(io::parent_of(path), log_name_of(path)))) return std::nullopt;
-  auto file = unless_unreadable([&] {
-    LogFile log = LogFile::open(path, keyring);
-    static_cast<void>(log.manifest());
-    return log;
-  });
-  return file && file->manifest() ? std::move(file) : std::nullopt;
+std::optional<LogFile> open_with_manifest(const StoredFile& file, Keyring* keyring) {
+  if (!io::exists(manifest_path(io::parent_of(file.path), file.name))) return std::nullopt;
+  auto log = tolerate(neighbour_faults, [&] { return LogFile::open(file, keyring); });
+  const bool has_manifest =
+      log && tolerate(Unreadable::damaged, [&] { return log->manifest() != nullptr; }).value_or(false);
+  return has_manifest ? std::move(log) : std::nullopt;
 }
 
-bool attest(Files files, std::size_t place, Keyring* keyring, Writer writer,
-            const std::function<Manifest(const LogFile&)>& make) {
+bool save_if_missing(Files files, std::size_t place, Keyring* keyring, Writer writer,
+                     const std::function<Manifest(const LogFile&)>& make) {
   LogFile file = LogFile::open(*files[place], keyring);
   if (file.manifest() && !file.fitting_manifest()) {
     const std::uint64_t size = file.size();
@@ -37,7 +39,7 @@ bool attest(Files files, std::size_t place, Keyring* keyring, Writer writer,
 
   Manifest manifest = make(file);
   manifest.previous = link_before(files, place, keyring);
-  const auto next = last ? std::nullopt : FileHead::if_readable(*files[place + 1], keyring);
+  const auto next = last ? std::nullopt : FileHead::read_or_skip(neighbour_faults, *files[place + 1], keyring);
   if (next && next->follows.name == file.name() && !next->follows.admits(manifest.manifest_link(file.password()))) {
     throw Error(ErrorCode::damaged,
                 cat(file.name(), " has changed since the manifest of ", files[place + 1]->name, " recorded it"),
@@ -53,17 +55,17 @@ bool attest(Files files, std::size_t place, Keyring* keyring, Writer writer,
 
 ManifestLink link_before(Files files, std::size_t place, Keyring* keyring) {
   if (place == 0 || !history::are_neighbours(*files[place - 1], *files[place])) return {};
-  return unless_unreadable([&] { return LogFile::open(*files[place - 1], keyring).manifest_link(); })
+  return tolerate(neighbour_faults, [&] { return LogFile::open(*files[place - 1], keyring).manifest_link(); })
       .value_or(ManifestLink{});
 }
 
 bool build_missing_manifest(Files files, std::size_t place, Keyring* keyring, Writer writer, const ByteSink& tap) {
-  return attest(files, place, keyring, writer,
-                [&](const LogFile& file) { return ManifestBuilder::read(file.twin(), tap); });
+  return save_if_missing(files, place, keyring, writer,
+                         [&](const LogFile& file) { return ManifestBuilder::read(file.twin(), tap); });
 }
 
 bool save_recovered_manifest(Files files, std::size_t place, Keyring* keyring, std::optional<Manifest> made) {
-  return attest(files, place, keyring, Writer::gone, [&](const LogFile& file) {
+  return save_if_missing(files, place, keyring, Writer::gone, [&](const LogFile& file) {
     return made && made->length == file.size() ? std::move(*made) : ManifestBuilder::read(file.twin());
   });
 }
@@ -87,11 +89,6 @@ void CopyManifests::relink(const LogFile& file, const ManifestLink& previous) {
   save_manifest(file.directory(), manifest, file.password());
 }
 
-void CopyManifests::unlink(const io::Path& path) {
-  const auto file = open_attested(path, keyring_);
-  if (file && !file->manifest()->previous.name.empty()) relink(*file, {});
-}
-
 void CopyManifests::make_way(const std::string& name) {
   if (io::exists(manifest_path(directory_, name))) warn_of_new_heads(name);
   const auto number = LogName::parse(name);
@@ -101,7 +98,9 @@ void CopyManifests::make_way(const std::string& name) {
       return number && file->origin && file->origin->base == number->base && file->origin > number;
     };
     next = next != files.end() ? next + 1 : std::ranges::find_if(files, is_later);
-    if (next != files.end() && !fresh_.contains((*next)->name)) unlink((*next)->path);
+    if (next == files.end() || fresh_.contains((*next)->name)) continue;
+    const auto file = open_with_manifest(**next, keyring_);
+    if (file && !file->manifest()->previous.name.empty()) relink(*file, {});
   }
   remove_manifest(directory_, name);
 }
@@ -113,17 +112,17 @@ void CopyManifests::add(LogFile& copy, bool last_of_set) {
 
 void CopyManifests::finish(Files files, const std::set<std::string>& wanted) {
   for (std::size_t place = 0; place < files.size(); ++place) {
-    const StoredFile& member = *files[place];
-    if (auto fresh = fresh_.extract(member.name)) {
+    const StoredFile& stored = *files[place];
+    if (auto fresh = fresh_.extract(stored.name)) {
       fresh.mapped().previous = link_before(files, place, keyring_);
-      save_manifest(directory_, fresh.mapped(), LogFile::open(member, keyring_).password());
-    } else if (const auto file = open_attested(member.path, keyring_)) {
+      save_manifest(directory_, fresh.mapped(), LogFile::open(stored, keyring_).password());
+    } else if (const auto file = open_with_manifest(stored, keyring_)) {
       // A link that contradicts the file before stays, for `verify` to report.
       const ManifestLink& link = file->manifest()->previous;
       const ManifestLink before = link_before(files, place, keyring_);
       const bool adds = link.name.empty() || (link.admits(before) && before.has_manifest());
       if (adds && link != before) relink(*file, before);
-    } else if (wanted.contains(member.name)) {
+    } else if (wanted.contains(stored.name)) {
       try {
         build_missing_manifest(files, place, keyring_, Writer::possible);
       } catch (const Error& error) {

@@ -42,7 +42,6 @@ class CopyManifests {
  private:
   void warn_of_new_heads(const std::string& name);
   void relink(const LogFile& file, const ManifestLink& previous);
-  void unlink(const io::Path& path);
 
   const io::Path directory_;
   Keyring* keyring_;

@@ -7,10 +7,10 @@ namespace binvault::binlog {
 namespace {
 
 constexpr std::size_t max_excerpt_size = 64U << 10;
-constexpr std::size_t max_stretch_tables = 64;
+constexpr std::size_t max_block_tables = 64;
 
 /// How much of an event's start it takes to summarise it. A statement begins within the first 66 KiB.
-std::size_t telling_size(const std::uint8_t* header) {
+std::size_t size_to_summarise(const std::uint8_t* header) {
   const EventType type{header[type_at]};
   const std::size_t size = load<std::uint32_t>(header + size_at);
   if (size < Event::header_size) throw Error(ErrorCode::damaged, "an event is smaller than its header");
@@ -49,7 +49,7 @@ bool hides_tables(const Event& event) {
   }
 }
 
-/// For an event that lies in more than one piece. Returns the bytes that it has not used.
+/// For an event that lies in more than one call. Returns the bytes that it has not used.
 [[gnu::noinline]] Bytes SummaryBuilder::gather(Bytes bytes) {
   const auto fill_to = [&](std::size_t size) {
     const std::size_t count = std::min(bytes.size(), size - std::min(size, partial_.size()));
@@ -57,7 +57,7 @@ bool hides_tables(const Event& event) {
     bytes = bytes.subspan(count);
     return partial_.size() >= size;
   };
-  if (!fill_to(Event::header_size) || !fill_to(telling_size(partial_.data()))) return bytes;
+  if (!fill_to(Event::header_size) || !fill_to(size_to_summarise(partial_.data()))) return bytes;
   const std::size_t size = load<std::uint32_t>(partial_.data() + size_at);
   store(partial_.data() + size_at, static_cast<std::uint32_t>(partial_.size()));
   note(partial_.bytes(), size);
@@ -79,18 +79,18 @@ void SummaryBuilder::note(Bytes bytes, std::uint64_t size) {
   }
   const bool begins = boundary == Boundary::begins || boundary == Boundary::whole;
   if (boundary == Boundary::outside || event.type() == EventType::incident) {
-    end_stretch();
+    end_block();
   } else if (begins) {
-    const bool goes_back = scan_.relay && stretch_ && event.next_position() <= stretch_->last_position;
-    if (was_open || goes_back || offset_ >= next_stretch_) end_stretch();
-    if (offset_ >= next_stretch_) {
-      stretch_ = IndexBlock{offset_, offset_, event.timestamp(), event.timestamp()};
-      stretch_->first_position = event.next_position();
-      next_stretch_ = (offset_ / Manifest::chunk_size + 1) * Manifest::chunk_size;
+    const bool goes_back = scan_.relay && block_ && event.next_position() <= block_->last_position;
+    if (was_open || goes_back || offset_ >= next_block_) end_block();
+    if (offset_ >= next_block_) {
+      block_ = IndexBlock{offset_, offset_, event.timestamp(), event.timestamp()};
+      block_->first_position = event.next_position();
+      next_block_ = (offset_ / Manifest::chunk_size + 1) * Manifest::chunk_size;
     }
   }
   offset_ += size;
-  if (stretch_) note_in_stretch(event, boundary);
+  if (block_) note_in_block(event, boundary);
 }
 
 [[gnu::noinline]] void SummaryBuilder::note_excerpts(const Event& event, Boundary boundary, bool whole) {
@@ -110,26 +110,26 @@ void SummaryBuilder::note(Bytes bytes, std::uint64_t size) {
   }
 }
 
-void SummaryBuilder::note_in_stretch(const Event& event, Boundary boundary) {
-  IndexBlock& stretch = *stretch_;
-  stretch.earliest = std::min(stretch.earliest, event.timestamp());
-  stretch.latest = std::max(stretch.latest, event.timestamp());
-  if (stretch.tables && event.type() == EventType::table_map) note_table(event);
-  if (stretch.tables && hides_tables(event)) stretch.tables.reset();
+void SummaryBuilder::note_in_block(const Event& event, Boundary boundary) {
+  IndexBlock& block = *block_;
+  block.earliest = std::min(block.earliest, event.timestamp());
+  block.latest = std::max(block.latest, event.timestamp());
+  if (block.tables && event.type() == EventType::table_map) note_table(event);
+  if (block.tables && hides_tables(event)) block.tables.reset();
   if (boundary != Boundary::ends && boundary != Boundary::whole) return;
-  if (scan_.relay && event.next_position() <= stretch.last_position) return end_stretch();
+  if (scan_.relay && event.next_position() <= block.last_position) return end_block();
   note_gtid(tracker_.gtid());
-  stretch.end = offset_;
-  stretch.last_position = event.next_position();
-  stretch.latest_end = std::max(stretch.latest_end, event.timestamp());
+  block.end = offset_;
+  block.last_position = event.next_position();
+  block.latest_end = std::max(block.latest_end, event.timestamp());
 }
 
 void SummaryBuilder::note_gtid(const std::optional<Gtid>& gtid) {
-  stretch_->ends_anonymous = !gtid;
-  stretch_->anonymous |= !gtid;
+  block_->ends_anonymous = !gtid;
+  block_->anonymous |= !gtid;
   if (!gtid) return;
   if (gtid->number != run_.last + 1 || gtid->uuid != run_.uuid || gtid->tag != run_.tag) {
-    stretch_->gtids.add_range(run_);
+    block_->gtids.add_range(run_);
     run_ = {gtid->uuid, gtid->tag, gtid->number};
   }
   run_.last = gtid->number;
@@ -147,26 +147,26 @@ void SummaryBuilder::note_table(const Event& map) {
     auto found = tables_.find(both);
     if (found == tables_.end()) {
       const auto place = writer_.add_table(database, table);
-      if (!place) return stretch_->tables.reset();
+      if (!place) return block_->tables.reset();
       found = tables_.emplace(both, Table{*place}).first;
     }
     last_table_ = &*found;
   }
-  if (std::exchange(last_table_->second.last_stretch, stretch_->start) == stretch_->start) return;
-  stretch_->tables->push_back(last_table_->second.place);
-  if (stretch_->tables->size() > max_stretch_tables) stretch_->tables.reset();
+  if (std::exchange(last_table_->second.last_block, block_->start) == block_->start) return;
+  block_->tables->push_back(last_table_->second.place);
+  if (block_->tables->size() > max_block_tables) block_->tables.reset();
 }
 
-[[gnu::noinline]] void SummaryBuilder::end_stretch() {
-  if (!stretch_) return;
-  stretch_->gtids.add_range(std::exchange(run_, {.first = 1}));
-  if (stretch_->end > stretch_->start) writer_.add(*stretch_, scan_.relay);
-  stretch_.reset();
+[[gnu::noinline]] void SummaryBuilder::end_block() {
+  if (!block_) return;
+  block_->gtids.add_range(std::exchange(run_, {.first = 1}));
+  if (block_->end > block_->start) writer_.add(*block_, scan_.relay);
+  block_.reset();
 }
 
 void SummaryBuilder::finish(Manifest& manifest) {
   if (to_skip_ > 0 || !partial_.empty()) return;
-  end_stretch();
+  end_block();
   manifest.opening = std::move(opening_);
   manifest.closing = std::move(closing_);
   manifest.summary = writer_.finish(scan_);

@@ -6,7 +6,7 @@
 
 namespace binvault::binlog {
 
-/// Works out a manifest's summary and excerpts from a sound file's plain stream, in pieces of any size.
+/// Works out a manifest's summary and excerpts from a sound file's plain stream, in parts of any size.
 class SummaryBuilder {
  public:
   /// Throws `damaged` for bytes that are no events, and is of no use afterwards.
@@ -20,20 +20,20 @@ class SummaryBuilder {
   };
   struct Table {
     std::uint32_t place = 0;
-    std::uint64_t last_stretch = 0;  // The start of the last that has it.
+    std::uint64_t last_block = 0;  // The start of the last that has it.
   };
 
   Bytes gather(Bytes bytes);
   void note(Bytes event, std::uint64_t size);
   void note_excerpts(const Event& event, Boundary boundary, bool whole);
-  void note_in_stretch(const Event& event, Boundary boundary);
+  void note_in_block(const Event& event, Boundary boundary);
   void note_gtid(const std::optional<Gtid>& gtid);
   void note_table(const Event& map);
-  void end_stretch();
+  void end_block();
 
   std::uint64_t offset_ = first_event_offset;  // Of the next event.
   std::uint64_t to_skip_ = first_event_offset;
-  Buffer partial_;  // The start of an event that goes on in the next piece.
+  Buffer partial_;  // The start of an event that goes on in the next call.
   bool checksums_ = false;
   TransactionTracker tracker_;
   FileScan scan_;
@@ -43,9 +43,9 @@ class SummaryBuilder {
   Buffer closing_;
 
   SummaryWriter writer_;
-  std::optional<IndexBlock> stretch_;  // Up to its last whole transaction.
-  std::uint64_t next_stretch_ = 0;     // No other begins before this offset.
-  GtidRange run_{.first = 1};          // Its latest GTIDs.
+  std::optional<IndexBlock> block_;  // Up to its last whole transaction.
+  std::uint64_t next_block_ = 0;     // No other begins before this offset.
+  GtidRange run_{.first = 1};        // Its latest GTIDs.
   std::unordered_map<std::string, Table, NameHash, std::equal_to<>> tables_;
   decltype(tables_)::pointer last_table_ = nullptr;
 };

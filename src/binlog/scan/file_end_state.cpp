@@ -9,7 +9,7 @@ namespace binvault::binlog {
 namespace {
 
 /// Goes backwards through the end of a file, which lies at `offset`. True once it needs no earlier bytes.
-bool sample_end(Bytes end, std::uint64_t offset, const FileHead& head, FileEndState& trail) {
+bool sample_end(Bytes end, std::uint64_t offset, const FileHead& head, FileEndState& end_state) {
   const std::size_t least_size = Event::header_size + (head.checksums ? Event::checksum_size : 0);
   for (std::size_t left = least_size; left <= end.size(); ++left) {
     const Bytes rest = end.last(left);
@@ -20,13 +20,13 @@ bool sample_end(Bytes end, std::uint64_t offset, const FileHead& head, FileEndSt
     const Event event(rest.first(size), head.checksums);
     if (!ends_at_its_position(rest.data(), offset + end.size() - left) || !event.checksum_matches()) continue;
     if (closes) {
-      trail.note_outside(event, head.relay);
+      end_state.note_outside(event, head.relay);
       continue;
     }
-    const bool closed = trail.closed;
-    trail.note_transaction(gtid_of(event));
-    trail.closed = closed;
-    return trail.knows_last = true;
+    const bool closed = end_state.closed;
+    end_state.note_transaction(gtid_of(event));
+    end_state.closed = closed;
+    return end_state.knows_last = true;
   }
   return head.relay || offset == 0;
 }
@@ -46,17 +46,17 @@ void FileEndState::note_outside(const Event& event, bool relay) {
 
 FileEndState FileEndState::sample(LogFile& file, const FileHead& head) {
   if (const auto recalled = recall_scan(file)) return *recalled;
-  FileEndState trail{.complete = false, .knows_last = head.content == FileHead::Content::nothing};
-  trail.anonymous = head.begins_anonymous();
-  trail.sound_end = file.size();
+  FileEndState end_state{.complete = false, .knows_last = head.content == FileHead::Content::nothing};
+  end_state.anonymous = head.begins_anonymous();
+  end_state.sound_end = file.size();
   Buffer end;
   for (const std::uint64_t size : {4U << 10, 256U << 10}) {
-    const std::uint64_t offset = trail.sound_end - std::min(trail.sound_end, size);
-    end.resize(trail.sound_end - offset);
+    const std::uint64_t offset = end_state.sound_end - std::min(end_state.sound_end, size);
+    end.resize(end_state.sound_end - offset);
     end.resize(file.read(offset, end.bytes()));
-    if (sample_end(end.bytes(), offset, head, trail)) break;
+    if (sample_end(end.bytes(), offset, head, end_state)) break;
   }
-  return trail;
+  return end_state;
 }
 
 bool is_closed(const LogFile& file, bool last_of_set) {

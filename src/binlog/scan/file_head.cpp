@@ -7,16 +7,19 @@
 namespace binvault::binlog {
 namespace {
 
-FileHead read_first_events(LogFile file) {
+FileHead read_head(LogFile file) {
+  FileHead head{.own = file.manifest_link(), .follows = file.manifest() ? file.manifest()->previous : ManifestLink{}};
   file.use_excerpts();
   Scanner scanner(std::move(file));
   TransactionTracker tracker;
-  FileHead head;
   std::size_t count = 0;
   while (const Event* event = scanner.next()) {
     if (++count == 1) {
-      const bool restarted = FormatDescription::decode(event->bytes()).created != 0;
-      head = {scanner.relay(), scanner.in_use(), scanner.checksums(), restarted, event->timestamp()};
+      head.relay = scanner.relay();
+      head.in_use = scanner.in_use();
+      head.checksums = scanner.checksums();
+      head.after_restart = FormatDescription::decode(event->bytes()).created != 0;
+      head.time = event->timestamp();
     }
     if (count == 2 && event->type() == EventType::previous_gtids) head.previous = GtidSet::decode(event->body());
     const bool own = is_control_event(event->type());
@@ -39,15 +42,6 @@ FileHead read_first_events(LogFile file) {
     if (count < 2) throw scanner.fault()->to_error(scanner.file().name());
     head.content = FileHead::Content::transaction;  // Whoever reads on finds the fault.
   }
-  return head;
-}
-
-FileHead read_head(LogFile file) {
-  ManifestLink own = file.manifest_link();
-  ManifestLink follows = file.manifest() ? file.manifest()->previous : ManifestLink{};
-  FileHead head = read_first_events(std::move(file));
-  head.own = std::move(own);
-  head.follows = std::move(follows);
   return head;
 }
 

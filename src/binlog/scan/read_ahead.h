@@ -5,12 +5,35 @@
 #include <mutex>
 #include <thread>
 
-#include "binlog/scan/read_buffer.h"
+#include "base/buffer.h"
+#include "binlog/storage/log_file.h"
 
 namespace binvault::binlog {
 
+/// Events that lie back to back, and whose checksums hold.
+struct CheckedRun {
+  std::uint64_t from = 0;
+  std::uint64_t to = 0;
+};
+
+/// A part of a file's plain stream that one thread prepares for another.
+struct ReadBuffer {
+  static constexpr std::size_t full_size = 256U << 10;
+  /// For the start of an event that reaches into the buffer, so that the buffer need not be copied behind it.
+  static constexpr std::size_t headroom = 16U << 10;
+
+  /// The headroom, and then the bytes. Empty unless all of them could be read.
+  Buffer memory{};
+  /// It may be a run that only looks like events, so it counts only for a reader that arrives at its very start.
+  CheckedRun checked{};
+
+  [[nodiscard]] MutableBytes bytes() const noexcept { return memory.bytes().subspan(headroom); }
+  /// `check` is for a file whose events have checksums and bear their own positions.
+  void load(LogFile& file, std::uint64_t from, std::uint64_t to, bool check) noexcept;
+};
+
 /// Loads a stretch of a file on a second thread, ahead of one caller who goes through it in order.
-/// A caller that would have to wait loads a piece itself, so the cipher and the checksums run on both cores.
+/// A caller that would have to wait loads a buffer itself, so the cipher and the checksums run on both cores.
 class ReadAhead {
  public:
   /// Null if the process has no core to spare. `check` is for `ReadBuffer::load`.
@@ -20,18 +43,18 @@ class ReadAhead {
   /// Other work has taken this many of the spare cores, or given them back if it is negative.
   static void take_cores(int count) noexcept;
 
-  /// The next piece, whose memory the caller may exchange for other memory. Null if there is none at `offset`, for
+  /// The next buffer, whose memory the caller may exchange for other memory. Null if there is none at `offset`, for
   /// whatever reason: the caller then reads from the file, and so meets any error there.
   [[nodiscard]] ReadBuffer* take(std::uint64_t offset);
 
  private:
   struct Slot {
-    ReadBuffer piece{};
+    ReadBuffer buffer{};
     bool ready = false;
   };
 
   ReadAhead(const LogFile& file, std::uint64_t from, std::uint64_t to, bool check);
-  [[nodiscard]] bool can_claim() const noexcept { return claimed_ < std::min(end_, taken_ + slots_.size()); }
+  [[nodiscard]] bool can_start() const noexcept { return started_ < std::min(end_, taken_ + slots_.size()); }
   [[nodiscard]] std::uint64_t offset_of(std::uint64_t number) const noexcept {
     return std::max(from_, number * ReadBuffer::full_size);
   }
@@ -41,14 +64,14 @@ class ReadAhead {
   const bool check_;
   LogFile callers_file_;
   LogFile helpers_file_;
-  ReadBuffer callers_piece_;
+  ReadBuffer callers_buffer_;
 
   std::mutex mutex_;
   std::condition_variable changed_;
   std::array<Slot, 6> slots_;
-  // Pieces are numbered from the start of the file.
+  // Buffers are numbered from the start of the file.
   std::uint64_t end_;
-  std::uint64_t claimed_;
+  std::uint64_t started_;
   std::uint64_t taken_;
   std::thread helper_;
 };

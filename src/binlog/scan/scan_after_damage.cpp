@@ -53,13 +53,13 @@ bool is_commit(const Event& event) {
          (event.type() == EventType::query && Statement::decode(event).sql == "COMMIT");
 }
 
-void count_commits(Scanner& scanner, ScanAfterDamage& aftermath) {
+void count_commits(Scanner& scanner, ScanAfterDamage& found) {
   TransactionTracker tracker;
   while (const Event* event = scanner.next()) {
     try {
       const bool ends = tracker.step(*event) == Boundary::ends;
-      if (ends || is_commit(*event)) ++aftermath.commits;
-      if (ends && tracker.gtid()) aftermath.gtids.add(*tracker.gtid());
+      if (ends || is_commit(*event)) ++found.commits;
+      if (ends && tracker.gtid()) found.gtids.add(*tracker.gtid());
     } catch (const Error&) {
       tracker = {};
     }
@@ -69,20 +69,20 @@ void count_commits(Scanner& scanner, ScanAfterDamage& aftermath) {
 }  // namespace
 
 ScanAfterDamage ScanAfterDamage::survey(Scanner& scanner, const Fault& fault) {
-  ScanAfterDamage aftermath;
-  if (fault.surely_cut) return aftermath;
+  ScanAfterDamage found;
+  if (fault.surely_cut) return found;
   const std::uint64_t start = fault.offset;  // `fault` may be the scanner's own, which a seek resets.
   AnchorSearch search(scanner, fault.end_seen);
   bool first = true;
   for (auto anchor = search.from(start + 1); anchor; anchor = search.from(scanner.offset() + 1)) {
     scanner.seek(*anchor);
-    count_commits(scanner, aftermath);
+    count_commits(scanner, found);
     if (scanner.offset() > *anchor && std::exchange(first, false)) {
-      aftermath.hole = scanner.file().has_hole(start, *anchor);
+      found.hole = scanner.file().has_hole(start, *anchor);
     }
   }
   scanner.seek(start);
-  return aftermath;
+  return found;
 }
 
 bool seek_next_transaction(Scanner& scanner) {

@@ -106,7 +106,7 @@ const Event* Scanner::stop_short(std::size_t size, bool surely_cut, std::uint64_
 bool Scanner::fill(std::size_t count) {
   if (available() < count && wants_help_ && !ahead_ && end_of_buffer() >= next_try_for_help_) start_helper();
   while (available() < count && ahead_) {
-    if (!take_piece(count)) ahead_.reset();
+    if (!take_read_ahead(count)) ahead_.reset();
   }
   if (available() < count && end_of_buffer() < limit_) read_more(count);
   return available() >= count;
@@ -125,22 +125,22 @@ bool Scanner::fill_behind_event(std::size_t count) {
   return filled;
 }
 
-bool Scanner::take_piece(std::size_t count) {
+bool Scanner::take_read_ahead(std::size_t count) {
   const std::uint64_t from = end_of_buffer();
-  ReadBuffer* piece = ahead_->take(from);
-  if (piece == nullptr) return false;
-  const Bytes fresh = piece->bytes();
+  ReadBuffer* chunk = ahead_->take(from);
+  if (chunk == nullptr) return false;
+  const Bytes fresh = chunk->bytes();
   if (available() <= ReadBuffer::headroom) {
     unused_ = ReadBuffer::headroom - available();
-    copy_bytes(buffer_.bytes().subspan(begin_), piece->memory.data() + unused_);
-    buffer_.swap(piece->memory);
+    copy_bytes(buffer_.bytes().subspan(begin_), chunk->memory.data() + unused_);
+    buffer_.swap(chunk->memory);
     buffer_offset_ = from - ReadBuffer::headroom;
     begin_ = unused_;
   } else {
     make_room(count - available() + ReadBuffer::full_size);
     buffer_.append(fresh);
   }
-  checked_ = piece->checked;
+  checked_ = chunk->checked;
   tap_last(fresh.size());
   return true;
 }
@@ -184,15 +184,15 @@ void Scanner::tap_last(std::size_t count) {
 }
 
 bool Scanner::checksum_holds_on_disk(std::size_t size) {
-  const Buffer piece(full_read_size);
+  const Buffer chunk(full_read_size);
   const std::uint64_t content_end = offset() + size - Event::checksum_size;
   std::uint32_t checksum = 0;
   for (std::uint64_t at = offset(); at < content_end; at += full_read_size) {
-    const MutableBytes part = piece.bytes().first(std::min<std::uint64_t>(full_read_size, content_end - at));
+    const MutableBytes part = chunk.bytes().first(std::min<std::uint64_t>(full_read_size, content_end - at));
     checksum = crc32(part.first(file_.read(at, part)), checksum);
   }
-  return file_.read(content_end, piece.bytes().first(Event::checksum_size)) == Event::checksum_size &&
-         load<std::uint32_t>(piece.data()) == checksum;
+  return file_.read(content_end, chunk.bytes().first(Event::checksum_size)) == Event::checksum_size &&
+         load<std::uint32_t>(chunk.data()) == checksum;
 }
 
 void Scanner::seek(std::uint64_t offset) noexcept {
@@ -233,9 +233,9 @@ void Scanner::start_helper() {
 
 void Scanner::tap_rest() {
   if (!tap_) return;
-  const Buffer piece(full_read_size);
-  while (const std::size_t count = file_.read(tapped_, piece.bytes())) {
-    tap_(piece.bytes().first(count));
+  const Buffer chunk(full_read_size);
+  while (const std::size_t count = file_.read(tapped_, chunk.bytes())) {
+    tap_(chunk.bytes().first(count));
     tapped_ += count;
   }
 }

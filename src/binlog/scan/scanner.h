@@ -140,7 +140,7 @@ class Scanner {
   bool fill(std::size_t count);
   bool fill_behind_event(std::size_t count);
   void start_helper();
-  bool take_piece(std::size_t count);
+  bool take_read_ahead(std::size_t count);
   void read_more(std::size_t count);
   void make_room(std::size_t more);
   void tap_last(std::size_t count);

@@ -6,7 +6,7 @@ namespace binvault::binlog {
 namespace {
 
 constexpr std::string_view summary_name = "a manifest's summary";
-constexpr std::size_t max_stretch_ranges = 32;
+constexpr std::size_t max_block_ranges = 32;
 constexpr std::uint32_t max_listed_tables = 1U << 16;
 
 std::uint64_t to_bits(std::initializer_list<bool> flags) {
@@ -120,15 +120,15 @@ std::optional<std::uint32_t> SummaryWriter::add_table(std::string_view database,
   return table_count_++;
 }
 
-void SummaryWriter::add(const IndexBlock& stretch, bool relay) {
-  const std::vector<GtidRange> ranges = stretch.gtids.ranges();
-  if (ranges.size() > max_stretch_ranges) return;
-  WireWriter out(stretches_);
-  out.varint(stretch.start - std::exchange(last_end_, stretch.end));
-  out.varint(stretch.end - stretch.start);
-  out.varint(stretch.earliest);
-  out.varint(stretch.latest - stretch.earliest);
-  out.varint(to_bits({stretch.anonymous, stretch.ends_anonymous, stretch.tables.has_value()}));
+void SummaryWriter::add(const IndexBlock& block, bool relay) {
+  const std::vector<GtidRange> ranges = block.gtids.ranges();
+  if (ranges.size() > max_block_ranges) return;
+  WireWriter out(blocks_);
+  out.varint(block.start - std::exchange(last_end_, block.end));
+  out.varint(block.end - block.start);
+  out.varint(block.earliest);
+  out.varint(block.latest - block.earliest);
+  out.varint(to_bits({block.anonymous, block.ends_anonymous, block.tables.has_value()}));
   out.varint(ranges.size());
   for (const GtidRange& range : ranges) {
     const auto [origin, is_new] = origin_places_.try_emplace({range.uuid, range.tag}, origin_places_.size());
@@ -140,11 +140,11 @@ void SummaryWriter::add(const IndexBlock& stretch, bool relay) {
     out.varint(static_cast<std::uint64_t>(range.first));
     out.varint(static_cast<std::uint64_t>(range.last - range.first));
   }
-  if (stretch.tables) {
-    out.varint(stretch.tables->size());
-    for (const std::uint32_t place : *stretch.tables) out.varint(place);
+  if (block.tables) {
+    out.varint(block.tables->size());
+    for (const std::uint32_t place : *block.tables) out.varint(place);
   }
-  for (const std::uint32_t number : {stretch.first_position, stretch.last_position, stretch.latest_end}) {
+  for (const std::uint32_t number : {block.first_position, block.last_position, block.latest_end}) {
     if (relay) out.varint(number);
   }
 }
@@ -161,7 +161,7 @@ Buffer SummaryWriter::finish(const FileScan& scan) const {
   write_counted(out, scan.gtids.encode());
   write_counted(out, origins_.bytes());
   write_counted(out, tables_.bytes());
-  out.bytes(stretches_.bytes());
+  out.bytes(blocks_.bytes());
   return summary;
 }
 

@@ -20,7 +20,7 @@ struct IndexBlock {
   /// Places in the file's list of tables. Nothing if it has statements, compressed transactions or many tables.
   std::optional<std::vector<std::uint32_t>> tables = std::vector<std::uint32_t>();
 
-  // Only in a relay log, where the source's positions rise through a stretch.
+  // Only in a relay log, where the source's positions rise through an index block.
   std::uint32_t first_position = 0;  ///< The next positions of its first and last events.
   std::uint32_t last_position = 0;
   std::uint32_t latest_end = 0;  ///< The latest time of an event that ends a transaction.
@@ -34,7 +34,7 @@ struct TableName {
 /// What a pass over the file would find. Nothing if it has no manifest that tells.
 [[nodiscard]] std::optional<FileScan> recall_scan(const LogFile& file);
 
-/// A file's stretches, for one who goes through it in order.
+/// A file's index blocks, for one who goes through it in order.
 class BlockIndex {
  public:
   /// There are none if `manifest` is null. Throws `damaged` for a malformed summary, as `from` does.
@@ -63,17 +63,17 @@ class BlockIndex {
   std::optional<IndexBlock> current_;
 };
 
-/// Encodes a summary, a stretch at a time.
+/// Encodes a summary, an index block at a time.
 class SummaryWriter {
  public:
   /// Its place in the list. Nothing if that is full.
   [[nodiscard]] std::optional<std::uint32_t> add_table(std::string_view database, std::string_view table);
   /// Leaves out one whose GTIDs would take much room.
-  void add(const IndexBlock& stretch, bool relay);
+  void add(const IndexBlock& block, bool relay);
   [[nodiscard]] Buffer finish(const FileScan& scan) const;
 
  private:
-  Buffer stretches_;
+  Buffer blocks_;
   std::uint64_t last_end_ = 0;
   Buffer tables_;
   std::uint32_t table_count_ = 0;

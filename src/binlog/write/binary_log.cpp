@@ -4,20 +4,15 @@
 #include "binlog/format/gtid_limits.h"
 
 namespace binvault::binlog {
-namespace {
 
-constexpr std::size_t copy_step = GroupCommit::chunk_size / 4;
-
-}  // namespace
-
-Position BinaryLog::append(PendingTransaction& draft) {
-  std::optional<Gtid>& gtid = draft.gtid_fields().gtid;
+Position BinaryLog::append(PendingTransaction& pending) {
+  std::optional<Gtid>& gtid = pending.gtid_fields().gtid;
   if (!gtid) gtid = tail().gtids().next(server_);
   if (!tail().gtids().add(*gtid)) return end();
   try {
-    append_gtid_event(draft);
-    cache::Cache::Reader in(draft.cache());
-    for (std::uint64_t left = draft.progress().events; left > 0; tail().pass_on_if_full()) {
+    append_gtid_event(pending);
+    cache::Cache::Reader in(pending.cache());
+    for (std::uint64_t left = pending.progress().events; left > 0; tail().pass_on_if_full()) {
       const std::size_t copied = copy_events_at_hand(in);
       if (copied == 0) copy_event_in_steps(in);
       left -= std::max<std::size_t>(copied, 1);
@@ -42,19 +37,19 @@ void BinaryLog::stamp_clock(GtidFields& fields) {
   sequence_ = fields.sequence;
 }
 
-void BinaryLog::append_gtid_event(PendingTransaction& draft) {
-  GtidFields& fields = draft.gtid_fields();
+void BinaryLog::append_gtid_event(PendingTransaction& pending) {
+  GtidFields& fields = pending.gtid_fields();
   stamp_clock(fields);
   // The size counts this event, whose own size depends on it. The last transaction's is a good first guess.
   const std::uint64_t rest =
-      draft.progress().size + (draft.progress().events + 1) * trailer_size() + Event::header_size;
+      pending.progress().size + (pending.progress().events + 1) * trailer_size() + Event::header_size;
   do {
     fields.transaction_size = rest + gtid_body_.size();
     gtid_body_.resize(0);
     fields.encode(gtid_body_);
   } while (fields.transaction_size != rest + gtid_body_.size());
 
-  EventHeader header = draft.gtid_header();
+  EventHeader header = pending.gtid_header();
   header.type = fields.type();
   if (header.server_id == 0) header.server_id = server_id_;
   append_event(tail().pending(), tail().offset(), header, gtid_body_.bytes(), checksums());
@@ -67,7 +62,7 @@ void BinaryLog::stamp_header(std::uint8_t* header, std::uint64_t offset, std::si
 }
 
 std::size_t BinaryLog::copy_events_at_hand(cache::Cache::Reader& in) {
-  const Bytes from = in.at_hand().first(std::min(in.at_hand().size(), copy_step));
+  const Bytes from = in.at_hand().first(std::min(in.at_hand().size(), GroupCommit::append_step));
   const std::size_t trailer = trailer_size();
   const auto size_of = [](const std::uint8_t* event) { return load<std::uint32_t>(event + size_at); };
   std::size_t count = 0;
@@ -101,10 +96,10 @@ void BinaryLog::copy_event_in_steps(cache::Cache::Reader& in) {
 
   std::uint32_t checksum = 0;
   for (std::size_t left = content_size - Event::header_size;; unchecked = out.size()) {
-    const std::size_t piece = std::min(left, copy_step);
-    in.read(out.extend(piece));
+    const std::size_t step = std::min(left, GroupCommit::append_step);
+    in.read(out.extend(step));
     if (checksums()) checksum = crc32(out.bytes().subspan(unchecked), checksum);
-    if ((left -= piece) == 0) break;
+    if ((left -= step) == 0) break;
     tail().pass_on_if_full();
   }
   if (checksums()) store(out.extend(Event::checksum_size).data(), checksum);

@@ -5,15 +5,15 @@
 
 namespace binvault::binlog {
 
-/// Turns drafts into transactions of a binary log.
+/// Turns pending transactions into transactions of a binary log.
 class BinaryLog final : public RotatingLog {
  public:
   BinaryLog(const RecoveredSet& set, const LogOptions& options, const Uuid& server)
       : RotatingLog(LogKind::binary, set, options), server_(server), server_id_(options.server_id) {}
 
-  /// Appends a whole transaction, unless the log has its GTID, and leaves that GTID in the draft's fields.
-  /// Returns the log's end after it. The caller holds the tail's lock.
-  Position append(PendingTransaction& draft);
+  /// Appends a whole transaction, unless the log has its GTID, and leaves that GTID in the pending transaction's
+  /// fields. Returns the log's end after it. The caller holds the tail's lock.
+  Position append(PendingTransaction& pending);
   /// The caller holds the tail's lock.
   [[nodiscard]] Position end() { return {tail().file()->name(), tail().offset()}; }
   void rotate_to_format(const Event& format_description);
@@ -21,7 +21,7 @@ class BinaryLog final : public RotatingLog {
  private:
   void file_started() override;
   void stamp_clock(GtidFields& fields);
-  void append_gtid_event(PendingTransaction& draft);
+  void append_gtid_event(PendingTransaction& pending);
   [[nodiscard]] std::size_t trailer_size() const noexcept { return checksums() ? Event::checksum_size : 0; }
   void stamp_header(std::uint8_t* header, std::uint64_t offset, std::size_t size) const noexcept;
   /// Copies the next events that are small and lie whole in memory, and returns their number.

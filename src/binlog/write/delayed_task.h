@@ -6,6 +6,8 @@
 #include <mutex>
 #include <thread>
 
+#include "base/logger.h"
+
 namespace binvault::binlog {
 
 /// Runs an action on a thread of its own, a moment after each time that it is set. The thread starts on first use.
@@ -18,7 +20,7 @@ class DelayedTask {
 
   void set() {
     const std::lock_guard lock(mutex_);
-    if (!thread_.joinable()) thread_ = std::thread([this] { run(); });
+    if (!thread_.joinable()) thread_ = std::thread(Logger::carry([this] { run(); }));
     set_ = true;
     changed_.notify_one();
   }

@@ -6,13 +6,16 @@
 #include "binlog/maintenance/directory_lock.h"
 #include "binlog/maintenance/key_rotation.h"
 #include "binlog/maintenance/key_write_back.h"
+#include "binlog/scan/file_head.h"
+#include "binlog/storage/discovery.h"
+#include "binlog/storage/manifest_folder.h"
 #include "binlog/storage/mirror_mark.h"
 #include "binlog/storage/server_uuid.h"
-#include "binlog/write/first_start.h"
 #include "binlog/write/open_checks.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 #include "io/volume.h"
+#include "keyring/entries/key_id.h"
 
 namespace binvault::binlog {
 namespace {
@@ -20,6 +23,31 @@ namespace {
 io::Path local_directory(const io::Path& directory) {
   if (!io::is_url(directory)) return std::filesystem::absolute(directory);
   throw Error(ErrorCode::invalid_argument, cat(directory, " is a URL, which can only be read"));
+}
+
+/// Removes the files, the identity and the keys that a directory's first start made. Does nothing if a log has a
+/// transaction, or cannot be read, which the next start reports. The caller holds the directory's lock.
+void undo_first_start(const io::Path& directory, Keyring* keyring, const Uuid& server, bool remove_directory) {
+  for (const io::Path& path : all_logs_in(directory)) {
+    const auto head = FileHead::read_or_skip(Unreadable::damaged | Unreadable::no_key, StoredFile::at(path), keyring);
+    if (!head || head->content != FileHead::Content::nothing) return;
+  }
+  // The index goes first, so that a crash leaves logs that are found without one.
+  for (const FoundSet& set : sets_in(directory)) {
+    if (set.has_index) io::fs().remove(set.index_path);
+    for (const IndexEntry& entry : set.entries) remove_log(directory, entry.name);
+  }
+  io::fs().remove(mirror_mark_in(directory));
+  io::fs().remove(directory / "auto.cnf");
+  io::fs().sync_directory(directory);
+  io::fs().remove_empty_directory(directory / manifest_folder);
+  if (remove_directory) io::fs().remove_empty_directory(directory);
+
+  std::vector<std::string> own;
+  for (const KeyInfo& key : keyring != nullptr ? keyring->list() : std::vector<KeyInfo>()) {
+    if (const auto id = keyring::KeyId::parse(key.id); id && id->server == server) own.push_back(key.id);
+  }
+  if (!own.empty()) keyring->remove(own);
 }
 
 }  // namespace
@@ -75,7 +103,9 @@ Engine::Engine(const io::Path& directory, LogOptions options)
 
   std::string key_id;
   if (options_.encryption) {
-    key_id = (options_.rotate_key_at_startup ? add_directory_key : directory_key)(directory_, keyring(), uuid_).id;
+    key_id =
+        (options_.rotate_key_at_startup ? add_directory_key : directory_key)(directory_, keyring_of(options_), uuid_)
+            .id;
   }
   start_files(key_id);
 }
@@ -106,8 +136,6 @@ RotatingLog& Engine::rotating(LogKind kind) {
   return relay();
 }
 
-Keyring& Engine::keyring() const { return keyring_of(options_); }
-
 std::unique_lock<std::mutex> Engine::begin_maintenance() {
   std::unique_lock lock(maintenance_mutex_);
   for (LogWriter* writer : writers_) static_cast<void>(writer->tail().lock());
@@ -136,7 +164,10 @@ void Engine::wait(GroupCommit::Sync sync) {
   for (LogWriter* writer : writers_) writer->tail().wait(writer->tail().lock(), sync);
 }
 
-void Engine::close_writers() {
+void Engine::close(Closing closing) {
+  const std::lock_guard lock(maintenance_mutex_);
+  const auto directory_lock = std::move(directory_lock_);
+  if (directory_lock) write_back_or_rescue_keys(options_.keyring.get(), directory_);
   std::exception_ptr failure;
   for (LogWriter* writer : writers_) {
     try {
@@ -146,20 +177,7 @@ void Engine::close_writers() {
     }
   }
   if (failure) std::rethrow_exception(failure);
-}
-
-void Engine::close() {
-  const std::lock_guard lock(maintenance_mutex_);
-  const auto directory_lock = std::move(directory_lock_);
-  if (directory_lock) write_back_or_rescue_keys(options_.keyring.get(), directory_);
-  close_writers();
-}
-
-void Engine::withdraw() {
-  const std::lock_guard lock(maintenance_mutex_);
-  const auto directory_lock = std::move(directory_lock_);
-  if (directory_lock) write_back_or_rescue_keys(options_.keyring.get(), directory_);
-  close_writers();
+  if (closing != Closing::withdraw) return;
   const bool unused = std::ranges::none_of(writers_, [](LogWriter* writer) { return writer->tail().has_commits(); });
   if (directory_lock && first_start_ && unused)
     undo_first_start(directory_, options_.keyring.get(), uuid_, made_directory_);
@@ -184,16 +202,17 @@ void Engine::set_gtid_purged(const GtidSet& gtids, LogKind kind) {
 
 void Engine::set_encryption(bool on) {
   const auto lock = begin_maintenance();
-  if (on != encryption_) start_files(on ? directory_key(directory_, keyring(), uuid_).id : "");
+  if (on != encryption_) start_files(on ? directory_key(directory_, keyring_of(options_), uuid_).id : "");
 }
 
 KeyRotation Engine::rotate_master_key() {
   const auto lock = begin_maintenance();
   if (!encryption_) throw Error(ErrorCode::invalid_argument, "the master key cannot rotate while encryption is off");
-  return rotate_keys(directory_, keyring(), uuid_, [this](const std::string& key_id) { start_files(key_id); });
+  return rotate_keys(directory_, keyring_of(options_), uuid_,
+                     [this](const std::string& key_id) { start_files(key_id); });
 }
 
-PendingTransaction Engine::make_draft(CacheKind kind) {
+PendingTransaction Engine::make_pending(CacheKind kind) {
   return {kind == CacheKind::transaction ? options_.transaction_cache : options_.statement_cache,
           SpillFile(options_.spill_directory.empty() ? directory_ : options_.spill_directory,
                     [this] { return encryption(); })};

@@ -2,6 +2,7 @@
 
 #include <array>
 
+#include "base/logger.h"
 #include "binlog/write/binary_log.h"
 #include "binlog/write/mirror_log.h"
 #include "binlog/write/relay_log.h"
@@ -11,6 +12,7 @@ namespace binvault::binlog {
 /// A directory under its writer: the lock, the two logs, and the key and switch that they share.
 class Engine {
  public:
+  /// Keeps the current logger. Whoever calls into the engine later opens a scope of `logger()` first.
   Engine(const io::Path& directory, LogOptions options);
   [[nodiscard]] static Engine& of(Log& log) noexcept { return *log.engine_; }
   static bool check(const io::Path& directory, const LogOptions& options);
@@ -22,19 +24,20 @@ class Engine {
   [[nodiscard]] LogWriter& writer(LogKind kind);
 
   void wait(GroupCommit::Sync sync);
-  void close();
-  void withdraw();
+  enum class Closing { keep, withdraw };
+  void close(Closing closing);
   void rotate(LogKind kind);
   std::vector<std::string> purge(const PurgeRule& rule, LogKind kind);
   void set_gtid_purged(const GtidSet& gtids, LogKind kind);
   void set_encryption(bool on);
   KeyRotation rotate_master_key();
 
+  [[nodiscard]] const Logger& logger() const noexcept { return logger_; }
   [[nodiscard]] bool encryption() const noexcept { return encryption_; }
   [[nodiscard]] const Uuid& uuid() const noexcept { return uuid_; }
 
-  /// The draft must not outlive the engine.
-  [[nodiscard]] PendingTransaction make_draft(CacheKind kind);
+  /// The pending transaction must not outlive the engine.
+  [[nodiscard]] PendingTransaction make_pending(CacheKind kind);
   void count_use(CacheKind kind, bool spilled) noexcept;
   [[nodiscard]] CacheCounters counters(CacheKind kind) const noexcept;
 
@@ -45,11 +48,10 @@ class Engine {
   };
 
   [[nodiscard]] RotatingLog& rotating(LogKind kind);
-  [[nodiscard]] Keyring& keyring() const;
   [[nodiscard]] std::unique_lock<std::mutex> begin_maintenance();
-  void close_writers();
   void start_files(const std::string& key_id);
 
+  const Logger logger_;
   const io::Path directory_;
   const LogOptions options_;
   std::unique_ptr<io::Guard> directory_lock_;

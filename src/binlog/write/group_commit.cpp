@@ -1,21 +1,16 @@
 #include "binlog/write/group_commit.h"
 
 namespace binvault::binlog {
-namespace {
-
-constexpr std::chrono::milliseconds queued_commit_delay{5};
-
-}  // namespace
 
 GroupCommit::GroupCommit(LiveCatalog& catalog, std::uint32_t sync_every, GtidSet gtids)
     : catalog_(catalog),
       sync_every_(sync_every),
       queue_(sync_every != 0),
       gtids_(std::move(gtids)),
-      alarm_(queued_commit_delay, [this] {
+      delayed_flush_(queued_commit_delay, [this] {
         try {
           Lock held = lock();
-          alarm_set_ = false;
+          flush_scheduled_ = false;
           wait(std::move(held), Sync::by_policy);
         } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the failure sticks, and was reported.
         }
@@ -70,7 +65,7 @@ void GroupCommit::lead(Lock lock) {
 }
 
 void GroupCommit::wait_later(Lock /*lock*/) {
-  if (!std::exchange(alarm_set_, true)) alarm_.set();
+  if (!std::exchange(flush_scheduled_, true)) delayed_flush_.set();
 }
 
 GroupCommit::Batch GroupCommit::take_batch(Sync sync) {
@@ -139,18 +134,18 @@ void GroupCommit::take_up(std::shared_ptr<LogFile> file, std::uint64_t size, std
   catalog_.publish(++serial_, whole_end_, gtids_);
 }
 
-void GroupCommit::close(const std::function<void()>& last_words) {
+void GroupCommit::close(const std::function<void()>& end_file) {
   {
     const Lock held(mutex_);
     if (std::exchange(closed_, true)) return;
     try {
       queue_.check();
-      last_words();
+      end_file();
     } catch (const std::exception& error) {
       queue_.fail(error);
     }
   }
-  alarm_.stop();
+  delayed_flush_.stop();
   queue_.stop();
   const Lock no_leader(leader_mutex_);  // Nothing is written once the caller gives up the directory's lock.
   const Lock held(mutex_);

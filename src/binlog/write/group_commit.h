@@ -32,8 +32,8 @@ class GroupCommit {
   /// Throws once the log has failed.
   void check() const { queue_.check(); }
   [[nodiscard]] SyncTimes sync_times() const { return queue_.sync_times(); }
-  /// Runs `last_words` under the lock, and refuses everything afterwards. Throws if the log has failed.
-  void close(const std::function<void()>& last_words);
+  /// Runs `end_file` under the lock, and refuses everything afterwards. Throws if the log has failed.
+  void close(const std::function<void()>& end_file);
 
   /// After `close`: whether any commit was ever appended.
   [[nodiscard]] bool has_commits() const noexcept { return has_commits_; }
@@ -48,16 +48,17 @@ class GroupCommit {
   [[nodiscard]] LogFile* file() const noexcept { return file_.get(); }
 
   static constexpr std::size_t chunk_size = 256U << 10;
+  static constexpr std::size_t append_step = chunk_size / 4;  ///< The most to append between two `pass_on_if_full`.
   void pass_on_if_full() {
     if ((pending_offset_ + file_->header_size()) % chunk_size + pending_.size() >= chunk_size &&
-        pending_.size() >= chunk_size / 4)
+        pending_.size() >= append_step)
       pass_on();
   }
   /// Appends bytes of any size, in bounded memory.
   void append(Bytes bytes) {
-    for (std::size_t piece = 0; !bytes.empty(); bytes = bytes.subspan(piece)) {
-      piece = std::min(bytes.size(), chunk_size / 4);
-      pending_.append(bytes.first(piece));
+    for (std::size_t step = 0; !bytes.empty(); bytes = bytes.subspan(step)) {
+      step = std::min(bytes.size(), append_step);
+      pending_.append(bytes.first(step));
       pass_on_if_full();
     }
   }
@@ -78,6 +79,8 @@ class GroupCommit {
   [[nodiscard]] std::uint64_t whole_end() const noexcept { return whole_end_; }
 
  private:
+  static constexpr std::chrono::milliseconds queued_commit_delay{5};
+
   struct Batch {
     std::shared_ptr<LogFile> file{};
     WriteQueue::Ticket ticket{};
@@ -110,10 +113,10 @@ class GroupCommit {
   GroupCommitDelay delay_;
   Sync open_group_sync_ = Sync::by_policy;
   bool has_commits_ = false;
-  bool alarm_set_ = false;
+  bool flush_scheduled_ = false;
   bool closed_ = false;
 
-  DelayedTask alarm_;  // Last, since its thread uses the rest.
+  DelayedTask delayed_flush_;  // Last, since its thread uses the rest.
 };
 
 }  // namespace binvault::binlog

@@ -28,37 +28,37 @@ class GroupCommitDelay {
   void close_group(Lock& lock) {
     if (expects_more()) {
       awaited_ = expected_;
-      const bool came = all_joined_.wait_for(lock, patience_, [this] { return !expects_more(); });
-      backoff_ = came ? backoff_ / 2 : std::min(2 * backoff_ + 1, longest_rest);
-      rest_ = came ? 0 : backoff_;
+      const bool came = all_joined_.wait_for(lock, wait_limit_, [this] { return !expects_more(); });
+      backoff_ = came ? backoff_ / 2 : std::min(2 * backoff_ + 1, max_backoff);
+      groups_to_skip_ = came ? 0 : backoff_;
     }
-    members_ = joined_.exchange(0);
+    group_size_ = joined_.exchange(0);
     expected_ = awaited_ = 0;
   }
   /// After the group's sync, and before its members are woken.
   void note_sync(std::chrono::steady_clock::duration time) noexcept {
-    patience_ = std::min(time, longest_wait);
-    const unsigned waiting = members_ + joined_;
-    if (rest_ > 0) {
-      --rest_;
-    } else if (waiting >= fewest_worth_it) {
+    wait_limit_ = std::min(time, longest_wait);
+    const unsigned waiting = group_size_ + joined_;
+    if (groups_to_skip_ > 0) {
+      --groups_to_skip_;
+    } else if (waiting >= min_group_size) {
       expected_ = waiting;
     }
   }
 
  private:
-  static constexpr unsigned fewest_worth_it = 4;
+  static constexpr unsigned min_group_size = 4;
   static constexpr std::chrono::steady_clock::duration longest_wait = std::chrono::milliseconds(1);
-  static constexpr unsigned longest_rest = 255;
+  static constexpr unsigned max_backoff = 255;
 
   std::condition_variable all_joined_;
   std::atomic<unsigned> joined_ = 0;  // Since a group was last closed.
   unsigned awaited_ = 0;              // Under the log's lock.
 
-  std::chrono::steady_clock::duration patience_{};
-  unsigned members_ = 0;
+  std::chrono::steady_clock::duration wait_limit_{};
+  unsigned group_size_ = 0;
   unsigned expected_ = 0;
-  unsigned rest_ = 0;  // Groups that will not wait.
+  unsigned groups_to_skip_ = 0;  // Groups that will not wait.
   unsigned backoff_ = 0;
 };
 

@@ -61,9 +61,9 @@ std::function<void()> MirrorLog::prepare_to_resume(const std::string& key_id) {
 
 std::shared_ptr<LogFile> MirrorLog::copy_under(LogFile& file, std::uint64_t size, const std::string& key_id) const {
   std::shared_ptr<LogFile> copy = create_file(file.name(), key_id);
-  const Buffer piece(GroupCommit::chunk_size);
-  for (std::uint64_t at = 0; at < size; at += piece.size()) {
-    const MutableBytes part = piece.bytes().first(std::min<std::uint64_t>(piece.size(), size - at));
+  const Buffer buffer(GroupCommit::chunk_size);
+  for (std::uint64_t at = 0; at < size; at += buffer.size()) {
+    const MutableBytes part = buffer.bytes().first(std::min<std::uint64_t>(buffer.size(), size - at));
     if (file.read(at, part) != part.size()) throw Fault{at, "it was cut short just now"}.to_error(file.name());
     if (at == 0) part[in_use_at] |= Event::in_use_flag;
     copy->write(at, part);
@@ -85,6 +85,7 @@ void MirrorLog::close() {
 }
 
 std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
+  const Logger::Scope scope(logger_);
   const Lock lock = tail().lock();
   phase_ = Phase::before_rotate;
   resume_check_.reset();
@@ -100,14 +101,15 @@ std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
   }
   // A request has only 32 bits for its position.
   Resume resume{{tail().file()->name(), start >> 32 == 0 ? start : first_event_offset}};
-  if (const FileEndState& trail = chain_.trail(); trail.closed) {
+  if (const FileEndState& end_state = chain_.trail(); end_state.closed) {
     resume.next_file =
-        trail.next_file.empty() ? LogName::parse(resume.start.file)->next().to_string() : trail.next_file;
+        end_state.next_file.empty() ? LogName::parse(resume.start.file)->next().to_string() : end_state.next_file;
   }
   return resume;
 }
 
 Boundary MirrorLog::append(const Event& event) {
+  const Logger::Scope scope(logger_);
   if (!event.checksum_matches()) throw Error(ErrorCode::damaged, "an event's checksum is wrong");
   Lock lock = tail().lock();
   if (event.type() == EventType::rotate && (event.flags() & Event::artificial_flag) != 0) {
@@ -116,7 +118,7 @@ Boundary MirrorLog::append(const Event& event) {
     return append_to_current(event, std::move(lock));
   } else if (phase_ == Phase::new_file) {
     add_to_head(event);
-  } else if (phase_ == Phase::retracing) {
+  } else if (phase_ == Phase::checking_resume) {
     resume_check_->take(event);
     if (resume_check_->done()) {
       resume_check_.reset();
@@ -130,28 +132,28 @@ Boundary MirrorLog::append(const Event& event) {
 }
 
 Boundary MirrorLog::append_to_current(const Event& event, Lock lock) {
-  FileEndState& trail = chain_.trail();
+  FileEndState& end_state = chain_.trail();
   const std::uint64_t offset = tail().offset();
   const EventType type = event.type();
   check_place(event, offset);
-  if (trail.closed || type == EventType{} || type == EventType::format_description) {
+  if (end_state.closed || type == EventType{} || type == EventType::format_description) {
     refuse_stream(cat("a ", type_name(type), " event that cannot be at position ", offset));
   }
   if (tracker_.in_transaction() && is_control_event(type)) refuse_stream("a transaction that has no end");
   const Boundary boundary = tracker_.step(event);
-  if (boundary == Boundary::outside) trail.note_outside(event, false);
+  if (boundary == Boundary::outside) end_state.note_outside(event, false);
   try {
     tail().append(event.bytes());
-    trail.sound_end = tail().offset();
+    end_state.sound_end = tail().offset();
     if (boundary == Boundary::begins || boundary == Boundary::whole) open_start_ = offset;
     if (tracker_.in_transaction()) return boundary;
     if (boundary != Boundary::outside) {
-      trail.note_transaction(tracker_.gtid());
+      end_state.note_transaction(tracker_.gtid());
       if (tracker_.gtid()) tail().gtids().add(*tracker_.gtid());
       last_start_ = open_start_;
     }
     tail().mark_whole(boundary == Boundary::outside ? 0 : 1);
-    if (trail.closed) end_current();
+    if (end_state.closed) end_current();
   } catch (const std::exception& error) {
     tail().fail(error);
     throw;
@@ -165,7 +167,7 @@ void MirrorLog::go_to(const Position& target) {
   if (phase_ == Phase::before_rotate && current != nullptr && target.file == current->name()) {
     if (target.offset > tail().offset()) refuse_stream(cat(target.file, " from past the position that was asked for"));
     resume_check_.emplace(current->twin(), target.offset, tail().offset());
-    phase_ = Phase::retracing;
+    phase_ = Phase::checking_resume;
     return;
   }
   if (resume_check_) resume_check_->finish();

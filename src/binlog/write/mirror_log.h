@@ -1,5 +1,6 @@
 #pragma once
 
+#include "base/logger.h"
 #include "binlog/history/chain.h"
 #include "binlog/history/resume_check.h"
 #include "binlog/write/log_writer.h"
@@ -40,7 +41,7 @@ class MirrorLog final : public LogWriter {
   void close() override;
 
  private:
-  enum class Phase { before_rotate, retracing, new_file, appending };
+  enum class Phase { before_rotate, checking_resume, new_file, appending };
   enum class Ending { later, here };
 
   std::function<void()> prepare_to_resume(const std::string& key_id);
@@ -53,7 +54,8 @@ class MirrorLog final : public LogWriter {
   void begin_file(Ending ending);
   void end_current();
 
-  std::string key_id_;  // For new files.
+  const Logger logger_;  // The engine's. The puller calls a mirror directly, and not through `Log`.
+  std::string key_id_;   // For new files.
   std::optional<io::Path> to_resume_;
   history::Chain chain_;
   TransactionTracker tracker_;

@@ -18,8 +18,6 @@ const TransactionTracker& opened_tracker() {
   return opened;
 }
 
-[[noreturn]] void refuse_damage() { throw Error(ErrorCode::damaged, "an event's checksum is wrong"); }
-
 [[noreturn]] void refuse_event(const Event& event, std::string_view cause) {
   throw Error(ErrorCode::invalid_argument,
               cat("a session cannot take this ", type_name(event.type()), " event: ", cause));
@@ -31,7 +29,8 @@ void PendingTransaction::append(const Event& event) {
   if (progress_.failed) refuse();
   progress_.failed = true;  // Until all has gone well.
   // The commit computes a new checksum, which must not vouch for bytes that came in damaged.
-  if (event.has_checksum() && !event.checksum_matches()) refuse_damage();
+  if (event.has_checksum() && !event.checksum_matches())
+    throw Error(ErrorCode::damaged, "an event's checksum is wrong");
   if (is_control_event(event.type()) || event.type() == EventType{})
     refuse_event(event, "it is no part of a transaction");
   if (progress_.ended) refuse_event(event, "the transaction has ended, and must be committed first");

@@ -21,11 +21,11 @@ class PendingTransaction {
 
   PendingTransaction(const CacheLimits& limits, SpillFile spill) : cache_(limits, std::move(spill)) {}
 
-  /// If this throws, the draft has failed.
+  /// If this throws, the pending transaction has failed.
   void append(const Event& event);
   void rewind(const Progress& progress);
   void reset() noexcept;
-  /// Throws unless the draft is empty or one whole transaction.
+  /// Throws unless the pending transaction is empty or one whole transaction.
   void check_committable() const {
     if (progress_.failed || progress_.begun != progress_.ended) refuse();
   }

@@ -9,11 +9,6 @@
 #include "binvault/diagnostics.h"
 
 namespace binvault::binlog {
-namespace {
-
-constexpr std::uint16_t ignorable_flag = 0x80;
-
-}  // namespace
 
 RotatingLog::RotatingLog(LogKind kind, const RecoveredSet& set, const LogOptions& options)
     : LogWriter(kind, set, options),
@@ -35,6 +30,7 @@ Buffer RotatingLog::head_for(const Style& style) {
   head.append(plain_magic);
   head.append(restamp_format_description(format, header, style.created).view().bytes());
 
+  constexpr std::uint16_t ignorable_flag = 0x80;
   header.type = EventType::previous_gtids;
   header.flags = ignorable_flag | (relay ? Event::relay_flag : 0);
   append_event(head, head.size(), header, style.purged.value_or(tail().gtids()).encode(), format.has_checksum());

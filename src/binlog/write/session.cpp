@@ -1,18 +1,45 @@
 #include <algorithm>
 
-#include "binlog/write/session_state.h"
+#include "binlog/write/engine.h"
 
 namespace binvault {
 
+class Session::State {
+ public:
+  explicit State(std::shared_ptr<binlog::Engine> engine)
+      : engine_(std::move(engine)),
+        log_(engine_->binary()),
+        transaction_(engine_->make_pending(CacheKind::transaction)),
+        statement_(engine_->make_pending(CacheKind::statement)) {}
+
+ private:
+  friend class Session;
+  enum class Wait { no, yes };
+
+  [[nodiscard]] binlog::PendingTransaction& pending(CacheKind kind) noexcept {
+    return kind == CacheKind::transaction ? transaction_ : statement_;
+  }
+  void reset(CacheKind kind) noexcept;
+  Position commit(std::initializer_list<CacheKind> kinds, Wait wait);
+
+  std::shared_ptr<binlog::Engine> engine_;
+  binlog::BinaryLog& log_;
+  binlog::PendingTransaction transaction_;
+  binlog::PendingTransaction statement_;
+  std::vector<std::pair<Savepoint, binlog::PendingTransaction::Progress>> savepoints_;
+  std::optional<Gtid> last_gtid_;
+};
+
 void Session::State::reset(CacheKind kind) noexcept {
   if (kind == CacheKind::transaction) savepoints_.clear();
-  binlog::PendingTransaction& emptied = draft(kind);
+  binlog::PendingTransaction& emptied = pending(kind);
   const bool used = emptied.progress().begun || emptied.cache().spilled();
   if (used) engine_->count_use(kind, emptied.cache().spilled());
   if (used || emptied.progress().failed) emptied.reset();
 }
 
 Position Session::State::commit(std::initializer_list<CacheKind> kinds, Wait wait) {
+  const Logger::Scope scope(engine_->logger());
   struct Emptier {
     State& state;
     std::initializer_list<CacheKind> kinds;
@@ -21,14 +48,14 @@ Position Session::State::commit(std::initializer_list<CacheKind> kinds, Wait wai
     }
   } const emptier{*this, kinds};
 
-  for (const CacheKind kind : kinds) draft(kind).check_committable();
+  for (const CacheKind kind : kinds) pending(kind).check_committable();
   binlog::GroupCommit::Lock lock = log_.tail().lock();
   std::optional<Position> end;
   for (const CacheKind kind : kinds) {
-    if (!draft(kind).progress().begun) continue;
+    if (!pending(kind).progress().begun) continue;
     if (end) log_.tail().check();  // The rotation after the first transaction may have failed.
-    end = log_.append(draft(kind));
-    last_gtid_ = draft(kind).gtid_fields().gtid;
+    end = log_.append(pending(kind));
+    last_gtid_ = pending(kind).gtid_fields().gtid;
   }
   if (!end) end = log_.end();
   if (wait == Wait::yes) {
@@ -39,12 +66,14 @@ Position Session::State::commit(std::initializer_list<CacheKind> kinds, Wait wai
   return std::move(*end);
 }
 
+Session Log::session() { return Session(std::make_unique<Session::State>(engine_)); }
+
 Session::Session(std::unique_ptr<State> state) : state_(std::move(state)) {}
 Session::Session(Session&&) noexcept = default;
 Session& Session::operator=(Session&&) noexcept = default;
 Session::~Session() = default;
 
-void Session::append(const Event& event, CacheKind cache) { state_->draft(cache).append(event); }
+void Session::append(const Event& event, CacheKind cache) { state_->pending(cache).append(event); }
 
 Savepoint Session::savepoint() {
   static std::atomic<std::uint64_t> count;  // Shared, so that one session's savepoint means nothing to another.

@@ -1,14 +1,9 @@
 #include "binlog/write/write_queue.h"
 
 #include "base/cat.h"
-#include "binvault/diagnostics.h"
+#include "base/logger.h"
 
 namespace binvault::binlog {
-namespace {
-
-constexpr std::size_t max_queued_chunks = 4;
-
-}  // namespace
 
 WriteQueue::Ticket WriteQueue::add(Chunk chunk) {
   const std::lock_guard lock(mutex_);
@@ -19,7 +14,7 @@ WriteQueue::Ticket WriteQueue::add(Chunk chunk) {
 
 void WriteQueue::add_in_background(Chunk chunk) {
   std::unique_lock lock(mutex_);
-  if (!helper_.joinable()) helper_ = std::thread([this] { help(); });
+  if (!helper_.joinable()) helper_ = std::thread(Logger::carry([this] { help(); }));
   changed_.wait(lock, [this] { return chunks_.size() < max_queued_chunks || failed_; });
   chunks_.push_back(std::move(chunk));
   for_helper_ = ++added_;

@@ -52,6 +52,8 @@ class WriteQueue {
   }
 
  private:
+  static constexpr std::size_t max_queued_chunks = 4;
+
   [[noreturn]] void refuse() const;
   void write_oldest(Ticket needed, bool in_background);
   void help();

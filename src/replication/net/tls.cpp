@@ -71,9 +71,8 @@ void Tls::write(Bytes bytes) {
   while (!bytes.empty()) {
     std::size_t count = 0;
     ERR_clear_error();
-    if (SSL_write_ex(ssl_.get(), bytes.data(), std::min(bytes.size(), tls_batch), &count) != 1) {
-      throw Error(ErrorCode::network, cat("TLS failed: ", take_openssl_error()));
-    }
+    const int result = SSL_write_ex(ssl_.get(), bytes.data(), std::min(bytes.size(), tls_batch), &count);
+    require_openssl(result == 1, "TLS failed", ErrorCode::network);
     bytes = bytes.subspan(count);
     drain();
   }
@@ -84,9 +83,9 @@ std::string Tls::cipher() const { return SSL_get_cipher_name(ssl_.get()); }
 
 void Tls::feed(Bytes records) {
   std::size_t taken = 0;
-  if (!records.empty() && BIO_write_ex(SSL_get_rbio(ssl_.get()), records.data(), records.size(), &taken) != 1) {
-    throw Error(ErrorCode::network, cat("TLS failed: ", take_openssl_error()));
-  }
+  const bool fed =
+      records.empty() || BIO_write_ex(SSL_get_rbio(ssl_.get()), records.data(), records.size(), &taken) == 1;
+  require_openssl(fed, "TLS failed", ErrorCode::network);
 }
 
 void Tls::drain() {

@@ -50,11 +50,7 @@ TlsContext TlsContext::for_source(const SourceOptions& options) {
 
 TlsContext TlsContext::for_clients(const std::optional<Certificate>& certificate) {
   TlsContext tls(true);
-  if (certificate) {
-    tls.use(*certificate);
-  } else {
-    tls.use_self_signed();
-  }
+  certificate ? tls.use(*certificate) : tls.use_self_signed();
   return tls;
 }
 

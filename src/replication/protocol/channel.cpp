@@ -1,6 +1,5 @@
 #include "replication/protocol/channel.h"
 
-#include <algorithm>
 #include <array>
 #include <cstring>
 #include <utility>
@@ -33,24 +32,24 @@ void Channel::expect_stream_out() {
 
 Bytes Channel::receive() {
   flush();
-  // The pieces are joined where they lie: each later header is cut out, and `size` bytes follow the first.
+  // The fragments are joined where they lie: each later header is cut out, and `size` bytes follow the first.
   std::size_t size = 0;
   for (std::size_t header_at = 0;; header_at = header_size + size) {
     fill(header_at + header_size);
     std::uint8_t* header = in_.data() + begin_ + header_at;
-    const std::size_t piece = piece_size(header);
+    const std::size_t fragment = fragment_size(header);
     sequence_ = static_cast<std::uint8_t>(header[3] + 1);
-    if (piece > limit_ - size) {
+    if (fragment > limit_ - size) {
       throw SqlError(Errno::packet_too_large, cat("a packet is larger than the limit of ", limit_, " bytes"));
     }
     if (header_at != 0) {
       in_.resize(in_.size() - header_size);
       std::memmove(header, header + header_size, in_.size() - begin_ - header_at);
     }
-    size += piece;
+    size += fragment;
     if (std::max(header_size + size, in_.size() - begin_) <= usual_input_size_) shrink_input();
     fill(header_size + size);
-    if (piece < full_piece) break;
+    if (fragment < full_piece) break;
   }
   const Bytes payload = in_.bytes().subspan(begin_ + header_size, size);
   begin_ += header_size + size;
@@ -77,16 +76,16 @@ void Channel::shrink_input() {
   in_ = std::move(usual);
 }
 
-void Channel::send_pieces(Bytes head, Bytes tail) {
+void Channel::send_fragments(Bytes head, Bytes tail) {
   for (;;) {
-    const std::size_t piece = std::min(head.size() + tail.size(), full_piece);
+    const std::size_t fragment = std::min(head.size() + tail.size(), full_piece);
     std::array<std::uint8_t, header_size> header{};
-    put_header(header.data(), piece);
+    put_header(header.data(), fragment);
     queue(header);
     queue(head);
-    queue(tail.first(piece - head.size()));
-    if (piece < full_piece) return;
-    tail = tail.subspan(piece - head.size());
+    queue(tail.first(fragment - head.size()));
+    if (fragment < full_piece) return;
+    tail = tail.subspan(fragment - head.size());
     head = {};
   }
 }

@@ -16,7 +16,7 @@ namespace binvault::replication {
 
 /// MySQL's packets over a link, which must outlive it. Many packets share a call of the link, in both directions.
 ///
-/// A payload travels in pieces, each behind its length (3 bytes) and a sequence number. A full piece means that
+/// A payload travels in fragments, each behind its length (3 bytes) and a sequence number. A full fragment means that
 /// another follows. Replies continue the peer's numbers, which are not checked: a semisync source restarts them.
 class Channel {
  public:
@@ -34,13 +34,13 @@ class Channel {
   /// Flushes, and waits for a payload. It is valid until the next one is asked for.
   /// Memory grows with the bytes that arrive, never with what a header announces.
   Bytes receive();
-  /// The next payload, if all of it has been read from the link already and it is of one piece.
+  /// The next payload, if all of it has been read from the link already and it is of one fragment.
   std::optional<Bytes> buffered() noexcept {
     const std::size_t available = in_.size() - begin_;
     // After a large payload, `receive` first gives up its memory.
     if (available < header_size || in_.capacity() > usual_input_size_) return std::nullopt;
     const std::uint8_t* header = in_.data() + begin_;
-    const std::size_t size = piece_size(header);
+    const std::size_t size = fragment_size(header);
     if (size > available - header_size || size > limit_ || size == full_piece) return std::nullopt;
     sequence_ = static_cast<std::uint8_t>(header[3] + 1);
     begin_ += header_size + size;
@@ -48,7 +48,7 @@ class Channel {
   }
 
   /// Queues a payload.
-  void send(Bytes payload) { send_pieces({}, payload); }
+  void send(Bytes payload) { send_fragments({}, payload); }
   void send(const Payload& payload) { send(payload.view()); }
   /// Queues a payload that starts an exchange.
   void send_command(const Payload& payload) {
@@ -59,7 +59,7 @@ class Channel {
   /// Queues an event behind the zero byte that tells it from an error.
   void send_event(Bytes event) {
     static constexpr std::uint8_t zero = 0;
-    if (header_size + 1 + event.size() > out_.size() - queued_) return send_pieces({&zero, 1}, event);
+    if (header_size + 1 + event.size() > out_.size() - queued_) return send_fragments({&zero, 1}, event);
     std::uint8_t* at = out_.fill().data() + queued_;
     put_header(at, 1 + event.size());
     at[header_size] = 0;
@@ -77,7 +77,7 @@ class Channel {
   [[nodiscard]] Link& link() const noexcept { return link_; }
 
  private:
-  static std::size_t piece_size(const std::uint8_t* header) noexcept {
+  static std::size_t fragment_size(const std::uint8_t* header) noexcept {
     return header[0] | std::size_t{header[1]} << 8 | std::size_t{header[2]} << 16;
   }
   void put_header(std::uint8_t* at, std::size_t size) noexcept {
@@ -86,7 +86,7 @@ class Channel {
     at[2] = static_cast<std::uint8_t>(size >> 16);
     at[3] = sequence_++;
   }
-  void send_pieces(Bytes head, Bytes tail);
+  void send_fragments(Bytes head, Bytes tail);
   void queue(Bytes bytes);
   void write(Bytes bytes);
   void fill(std::size_t count);

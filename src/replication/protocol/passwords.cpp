@@ -28,6 +28,14 @@ Secret masked(Secret value, Bytes mask) {
   return value;
 }
 
+/// The password's digest, masked by a digest of the nonce and the password's double digest, in either order.
+std::string proof_with(const EVP_MD* hash, const Secret& password, Bytes before, Bytes after) {
+  if (password.empty()) return {};
+  Secret once = digest_of(hash, {password.reveal()});
+  const Secret mask = digest_of(hash, {before, digest_of(hash, {once.reveal()}).reveal(), after});
+  return std::string(to_text(masked(std::move(once), mask.reveal()).reveal()));
+}
+
 }  // namespace
 
 std::string random_nonce() {
@@ -40,19 +48,11 @@ std::string random_nonce() {
 }
 
 std::string sha2_proof(const Secret& password, std::string_view nonce) {
-  if (password.empty()) return {};
-  Secret once = digest_of(EVP_sha256(), {password.reveal()});
-  const Secret twice = digest_of(EVP_sha256(), {once.reveal()});
-  const Secret mask = digest_of(EVP_sha256(), {twice.reveal(), to_bytes(nonce)});
-  return std::string(to_text(masked(std::move(once), mask.reveal()).reveal()));
+  return proof_with(EVP_sha256(), password, {}, to_bytes(nonce));
 }
 
 std::string native_proof(const Secret& password, std::string_view nonce) {
-  if (password.empty()) return {};
-  Secret once = digest_of(EVP_sha1(), {password.reveal()});
-  const Secret twice = digest_of(EVP_sha1(), {once.reveal()});
-  const Secret mask = digest_of(EVP_sha1(), {to_bytes(nonce), twice.reveal()});
-  return std::string(to_text(masked(std::move(once), mask.reveal()).reveal()));
+  return proof_with(EVP_sha1(), password, to_bytes(nonce), {});
 }
 
 Secret terminated(const Secret& password) {

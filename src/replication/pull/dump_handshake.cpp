@@ -6,7 +6,6 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
-#include "replication/protocol/commands.h"
 #include "replication/protocol/replies.h"
 #include "replication/pull/source_access.h"
 
@@ -35,10 +34,10 @@ Value sensible(const std::optional<Value>& value, std::string_view what) {
   return *value;
 }
 
-std::string ask_for_gtid_mode(Channel& channel, DumpMode bearings) {
+std::string ask_for_gtid_mode(Channel& channel, DumpMode dump_mode) {
   const auto mode = ask_if_known(channel, "gtid_mode");
   if (!mode) throw SourceRefused("it has no gtid_mode, so it is not MySQL 5.7 or later");
-  if (mode == "ON" || bearings == DumpMode::position) return printable(*mode, 32);
+  if (mode == "ON" || dump_mode == DumpMode::position) return printable(*mode, 32);
   throw SourceRefused(
       cat("it has gtid_mode=", printable(*mode, 32), ", and binvault finds its place by GTIDs"),
       "the source needs gtid_mode=ON and enforce_gtid_consistency=ON; or use --log mirror, which needs no GTIDs");
@@ -91,9 +90,9 @@ bool start_semisync(Channel& channel) {
 
 }  // namespace
 
-SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, DumpMode bearings) {
-  SourceFacts facts{.gtid_mode = ask_for_gtid_mode(channel, bearings)};
-  if (bearings == DumpMode::position && options.once) facts.end = ask_for_end(channel);
+SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, DumpMode dump_mode) {
+  SourceFacts facts{.gtid_mode = ask_for_gtid_mode(channel, dump_mode)};
+  if (dump_mode == DumpMode::position && options.once) facts.end = ask_for_end(channel);
   facts.server_id = sensible(parse_number<std::uint32_t>(ask(channel, "SELECT @@GLOBAL.server_id")), "server id");
   if (facts.server_id == self.server_id) {
     throw SourceRefused(cat("it has the same server id as this server, ", self.server_id),
@@ -104,7 +103,7 @@ SourceFacts negotiate(Channel& channel, const SourceOptions& options, const Repl
     throw SourceRefused(cat("it has the same UUID as this directory, ", self.uuid.to_string()),
                         "if the directory is a copy of the source's, remove its auto.cnf");
   }
-  if (bearings == DumpMode::gtids || (options.once && !facts.end)) ask_for_gtids(channel, facts);
+  if (dump_mode == DumpMode::gtids || (options.once && !facts.end)) ask_for_gtids(channel, facts);
   facts.clock_lead =
       sensible(parse_number<std::uint32_t>(ask(channel, "SELECT UNIX_TIMESTAMP()")), "clock") - std::time(nullptr);
 

@@ -39,7 +39,7 @@ struct SourceFacts {
 
 /// Learns about the source and sets up the connection for a dump. Throws `SourceRefused` if it will not do.
 [[nodiscard]] SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self,
-                                    DumpMode bearings);
+                                    DumpMode dump_mode);
 
 /// For a dump that will acknowledge nothing, so that no commit waits for it.
 void forgo_semisync(Channel& channel);

@@ -9,19 +9,14 @@
 #include "replication/pull/halt.h"
 
 namespace binvault::replication {
-namespace {
-
-constexpr std::uint16_t ignorable_flag = 0x80;
-
-}  // namespace
 
 std::optional<DumpRequest> GtidReceiver::plan(const SourceFacts& source, After after) {
-  ResumePoint resumption = ResumePoint::plan(store().view(), source, options());
-  if (after == After::halt && (resumption.proofs.empty() || resumption.awaited)) return std::nullopt;
-  if (after == After::ask_again && dump_.source == source.uuid) resumption.take_as_proven();
-  dump_ = {.source = source.uuid, .resumption = std::move(resumption)};
-  dump_.retracing = !dump_.resumption.proofs.empty();
-  return DumpRequest{.gtids = as_known_to(source.version, dump_.resumption.have)};
+  ResumePoint resume_point = ResumePoint::plan(store().view(), source, options());
+  if (after == After::halt && (resume_point.proofs.empty() || resume_point.awaited)) return std::nullopt;
+  if (after == After::ask_again && dump_.source == source.uuid) resume_point.take_as_proven();
+  dump_ = {.source = source.uuid, .resume_point = std::move(resume_point)};
+  dump_.in_stored_files = !dump_.resume_point.proofs.empty();
+  return DumpRequest{.gtids = as_known_to(source.version, dump_.resume_point.have)};
 }
 
 void GtidReceiver::check_caught_up(const SourceFacts& source) const {
@@ -51,13 +46,13 @@ void GtidReceiver::take(const Event& event, Stream& stream) {
 
 void GtidReceiver::pause(Stream& stream) {
   // Between a rotate event and its format description, the last of each do not belong together.
-  if (!dump_.between_files) stop_retracing(stream);
+  if (!dump_.between_files) leave_stored_files(stream);
 }
 
 /// The name in it is only ever shown and sent back. Our files have names of their own.
 void GtidReceiver::take_rotate(const Event& event, const Stream& stream) {
   begin_log(stream);
-  if (!dump_.retracing) return sink_.rotate(event);
+  if (!dump_.in_stored_files) return sink_.rotate(event);
   dump_.last_rotate.emplace(event);
   dump_.between_files = true;
 }
@@ -66,17 +61,17 @@ void GtidReceiver::take_format(const Event& event, Stream& stream) {
   begin_log(stream);
   dump_.tracker = {};
   stream.in_transaction = false;
-  if (!dump_.retracing) return describe(event, stream);
+  if (!dump_.in_stored_files) return describe(event, stream);
   dump_.last_format.emplace(event);
   dump_.between_files = false;
   // A restart before the proof is in the log already, and would drop temporary tables that were made since.
-  if (dump_.resumption.proofs.empty()) {
+  if (dump_.resume_point.proofs.empty()) {
     dump_.restarted = std::max(dump_.restarted, FormatDescription::decode(event.bytes()).created);
   }
 }
 
 void GtidReceiver::begin_log(const Stream& stream) {
-  const GtidSet start = std::exchange(dump_.resumption.begin_after, {});
+  const GtidSet start = std::exchange(dump_.resume_point.begin_after, {});
   if (start.empty()) return;
   store().begin_after(start);
   report(Severity::info, cat("the log is empty, so it starts after ",
@@ -88,8 +83,8 @@ void GtidReceiver::describe(const Event& format, const Stream& stream) {
   sink_.describe(format, cat(stream.source.uuid.to_string(), ' ', format.timestamp(), ' ', stream.position.file));
 }
 
-void GtidReceiver::stop_retracing(const Stream& stream) {
-  if (!std::exchange(dump_.retracing, false)) return;
+void GtidReceiver::leave_stored_files(const Stream& stream) {
+  if (!std::exchange(dump_.in_stored_files, false)) return;
   if (dump_.last_rotate) sink_.rotate(*dump_.last_rotate);
   const Event format = *dump_.last_format;
   describe(restamp_format_description(format, binlog::header_of(format), dump_.restarted), stream);
@@ -103,6 +98,7 @@ void GtidReceiver::take_content(const Event& event, Stream& stream) {
   // Only a source's crash leaves a transaction without its end, and a new file follows that.
   if (boundary == Boundary::begins && was_open) reject("a transaction that has no end", stream);
   if (boundary == Boundary::outside) {
+    constexpr std::uint16_t ignorable_flag = 0x80;
     if ((checked(event, stream).flags() & ignorable_flag) != 0) return;
     reject(cat("a ", type_name(event.type()), " event outside any transaction"), stream);
   }
@@ -121,12 +117,12 @@ void GtidReceiver::take_content(const Event& event, Stream& stream) {
 
 GtidReceiver::Use GtidReceiver::choose_use(const Stream& stream) {
   const Gtid& gtid = *dump_.tracker.gtid();
-  const auto& [have, begin_after, proofs, awaited] = dump_.resumption;
+  const auto& [have, begin_after, proofs, awaited] = dump_.resume_point;
   if (std::ranges::count(proofs, gtid, &ResumePoint::CheckedTransaction::gtid) > 0 ||
       (awaited && awaited->gtid == gtid))
     return Use::compare;
   if (proofs.empty()) {
-    stop_retracing(stream);
+    leave_stored_files(stream);
     return Use::store;
   }
   if (!stream.source.gtid_executed->contains(gtid) && !stream.source.gtid_owned.contains(gtid)) {
@@ -139,7 +135,7 @@ GtidReceiver::Use GtidReceiver::choose_use(const Stream& stream) {
 void GtidReceiver::compare(const Event& event, Boundary boundary, Stream& stream) {
   dump_.fingerprint.add(event);
   if (boundary != Boundary::ends) return;
-  auto& [have, begin_after, proofs, awaited] = dump_.resumption;
+  auto& [have, begin_after, proofs, awaited] = dump_.resume_point;
   const auto proof = std::ranges::find(proofs, *dump_.tracker.gtid(), &ResumePoint::CheckedTransaction::gtid);
   if (const auto found =
           (proof != proofs.end() ? *proof : *awaited).judge(dump_.fingerprint, stream.source.server_id)) {

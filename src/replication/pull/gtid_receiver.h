@@ -22,14 +22,14 @@ class GtidReceiver final : public Receiver {
   /// The state of one dump.
   struct Dump {
     Uuid source{};
-    ResumePoint resumption{};
+    ResumePoint resume_point{};
     TransactionTracker tracker{};
     Use use = Use::store;
     binlog::history::Fingerprint fingerprint{};
     bool dropped_any = false;  // New transactions came before the proof, and must be asked for again.
 
     // The dump goes over files that the log has had already. Only the last of them is announced to it again.
-    bool retracing = false;
+    bool in_stored_files = false;
     std::optional<OwnedEvent> last_rotate{};
     std::optional<OwnedEvent> last_format{};
     bool between_files = false;
@@ -37,7 +37,7 @@ class GtidReceiver final : public Receiver {
   };
 
   void take(const Event& event, Stream& stream) override;
-  [[nodiscard]] bool proven() const override { return dump_.resumption.proofs.empty() && !dump_.dropped_any; }
+  [[nodiscard]] bool proven() const override { return dump_.resume_point.proofs.empty() && !dump_.dropped_any; }
   void pause(Stream& stream) override;
   void drop_open_transaction() noexcept override { sink_.roll_back(); }
   std::optional<End> explain_error(const SqlError& error) override;
@@ -49,7 +49,7 @@ class GtidReceiver final : public Receiver {
   void compare(const Event& event, Boundary boundary, Stream& stream);
   void begin_log(const Stream& stream);
   void describe(const Event& format, const Stream& stream);
-  void stop_retracing(const Stream& stream);
+  void leave_stored_files(const Stream& stream);
 
   TransactionSink sink_;
   Dump dump_;

@@ -14,7 +14,7 @@ using std::chrono::seconds;
 constexpr seconds first_retry{1};
 constexpr seconds longest_retry{30};
 
-bool is_refusal(const std::exception& error) {
+bool is_refused_by_source(const std::exception& error) {
   if (const auto* answer = dynamic_cast<const SqlError*>(&error)) {
     switch (answer->number()) {
       case Errno::access_denied:
@@ -83,15 +83,15 @@ bool Puller::keep_pulling(AtGap at_gap, const std::stop_token& stop) {
       const bool streamed = status_.get().phase == PullProgress::Phase::streaming;
       settled_ |= streamed;
       // A full disk or a bad event comes back at every attempt, though each of them streams for a moment.
-      if (streamed && code_of(error) == ErrorCode::network && !is_refusal(error)) retry = first_retry;
+      if (streamed && code_of(error) == ErrorCode::network && !is_refused_by_source(error)) retry = first_retry;
 
       const bool gap = code_of(error) == ErrorCode::gtids_missing;
-      if (halt_ && (options.once || gap || is_refusal(error))) {
+      if (halt_ && (options.once || gap || is_refused_by_source(error))) {
         report(Severity::warning, context + explain(error));
         stop_for_good(*halt_, at_gap);
         return false;
       }
-      const bool ends_start = gap || (is_refusal(error) && !options.outwait_refusal);
+      const bool ends_start = gap || (is_refused_by_source(error) && !options.outwait_refusal);
       if (options.once || (!settled_ && ends_start) || (gap && at_gap == AtGap::fail)) {
         const auto* ours = dynamic_cast<const Error*>(&error);
         throw Error(code_of(error), context + error.what(), ours != nullptr ? ours->hint() : "");

@@ -2,18 +2,13 @@
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "binlog/format/event_layout.h"
 #include "replication/protocol/replies.h"
 #include "replication/protocol/stream_events.h"
 #include "replication/pull/gtid_receiver.h"
 #include "replication/pull/mirror_receiver.h"
 
 namespace binvault::replication {
-namespace {
-
-constexpr std::size_t event_type_at = 4;
-constexpr std::size_t longest_file_name = 512;
-
-}  // namespace
 
 std::unique_ptr<Receiver> Receiver::make(Log& log, Store& store, PullStatus& status) {
   if (store.options().mirror) return std::make_unique<MirrorReceiver>(log, store, status);
@@ -81,7 +76,7 @@ void Receiver::take_packet(Bytes packet, Stream& stream) {
     wants_ack = (packet[1] & semisync_wants_ack) != 0;
     packet = packet.subspan(2);
   }
-  if (packet.size() > event_type_at && EventType{packet[event_type_at]} == EventType::format_description) {
+  if (packet.size() > binlog::type_at && EventType{packet[binlog::type_at]} == EventType::format_description) {
     stream.checksums = FormatDescription::decode(packet).checksums;
   }
   take_event(Event(packet, stream.checksums), stream);
@@ -97,8 +92,9 @@ void Receiver::take_event(const Event& event, Stream& stream) {
     stream.position.offset = std::max(stream.position.offset, heartbeat_offset(checked(event, stream)));
     return;
   }
-  stream.untold_bytes += event.bytes().size();
+  stream.unreported_bytes += event.bytes().size();
   if (type == EventType::rotate) {
+    constexpr std::size_t longest_file_name = 512;
     Position target = rotate_target(checked(event, stream));
     if (target.file.size() > longest_file_name) reject("an overlong file name", stream);
     take(event, stream);
@@ -130,8 +126,8 @@ void Receiver::settle(Channel& channel, Stream& stream) {
   status_.update([&](PullProgress& progress) {
     progress.phase = PullProgress::Phase::streaming;
     progress.position = stream.position;
-    progress.transactions += transactions_ - std::exchange(transactions_told_, transactions_);
-    progress.bytes += std::exchange(stream.untold_bytes, 0);
+    progress.transactions += transactions_ - std::exchange(transactions_reported_, transactions_);
+    progress.bytes += std::exchange(stream.unreported_bytes, 0);
     // The start of a dump or of a file says nothing of how much is to come.
     if (stream.idle || stream.timestamp != 0) {
       progress.has_heard = true;

@@ -55,7 +55,7 @@ class Receiver {
     std::uint32_t timestamp = 0;  // Of the last event that was stored since a heartbeat.
     Position position{};          // Before the event at hand.
     std::optional<Position> unacknowledged{};
-    std::uint64_t untold_bytes = 0;  // Not yet in the status.
+    std::uint64_t unreported_bytes = 0;  // Not yet in the status.
   };
 
   Receiver(Log& log, Store& store, PullStatus& status) : log_(log), store_(store), status_(status) {}
@@ -75,7 +75,6 @@ class Receiver {
     ++transactions_;
     if (at_next_) std::exchange(at_next_, {})();
   }
-  [[nodiscard]] Log& log() const noexcept { return log_; }
   [[nodiscard]] Store& store() const noexcept { return store_; }
   [[nodiscard]] const SourceOptions& options() const noexcept { return status_.options(); }
 
@@ -96,7 +95,7 @@ class Receiver {
   PullStatus& status_;
   std::function<void()> at_next_;
   std::uint64_t transactions_ = 0;
-  std::uint64_t transactions_told_ = 0;
+  std::uint64_t transactions_reported_ = 0;
   bool accepted_ = false;
 };
 

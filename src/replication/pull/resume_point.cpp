@@ -59,8 +59,8 @@ ResumePoint ResumePoint::plan(const LogView& log, const SourceFacts& source, con
   const GtidSet shared = unpurged.intersection(source.gtid_executed.value_or(GtidSet{}));
   GtidSet again;
   const auto prove = [&](const GtidSet& among) {
-    auto landmark = last_of(among);
-    if (landmark && again.add(landmark->gtid)) plan.proofs.push_back(std::move(*landmark));
+    auto last = last_of(among);
+    if (last && again.add(last->gtid)) plan.proofs.push_back(std::move(*last));
   };
   prove(shared);
   const GtidSet news = source.gtid_executed.value_or(GtidSet{}).without(plan.have);

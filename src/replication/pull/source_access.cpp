@@ -109,9 +109,9 @@ void SourceAccess::send_password(Channel& channel, std::string_view nonce, const
   Bytes key = to_bytes(own.public_key);
   if (key.empty()) {
     if (!options_.get_public_key) {
-      const std::string slip = hint_for_refused(own.account);
+      const std::string hint = hint_for_refused(own.account);
       throw SourceRefused("it wants the password itself, which needs TLS or its RSA key",
-                          cat(slip.empty() ? "check the password" : slip,
+                          cat(hint.empty() ? "check the password" : hint,
                               "; then use TLS, --source-public-key or --source-get-public-key"));
     }
     channel.send(Payload().byte(sha2::send_public_key));

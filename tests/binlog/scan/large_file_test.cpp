@@ -3,7 +3,7 @@
 #include <random>
 
 #include "binlog/format/event_layout.h"
-#include "binlog/scan/read_buffer.h"
+#include "binlog/scan/read_ahead.h"
 #include "support/fixtures.h"
 #include "support/test.h"
 
