@@ -63,8 +63,8 @@ class Log {
   ~Log();
   /// Writes what is queued, ends the files with a stop event, and gives up the lock.
   void close();
-  /// The same, for a start that came to nothing. If the directory had no logs and no identity before `open`, and no
-  /// transaction was written, it also takes back the files and the key that were made for it.
+  /// Like `close`, for a startup that failed. If the directory had no logs and no identity before `open`, and no
+  /// transaction was written, it also removes the files and the key that `open` made.
   void withdraw();
 
   [[nodiscard]] Session session();

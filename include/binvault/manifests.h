@@ -12,7 +12,7 @@
 namespace binvault {
 
 struct BuiltManifests {
-  std::vector<std::string> built{};  ///< The names of the logs that got one.
+  std::vector<std::string> built{};  ///< The names of the logs that got a manifest.
   /// Files that cannot be read, are damaged, or do not match the manifest that they have, which stays.
   std::vector<FileProblem> problems{};
   std::string head{};  ///< As in a `Report`.

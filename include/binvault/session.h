@@ -43,7 +43,7 @@ class Session {
   void append(const Event& event, CacheKind cache = CacheKind::transaction);
 
   [[nodiscard]] Savepoint savepoint();
-  /// Drops what the transaction cache took since, and the later savepoints.
+  /// Drops the events appended to the transaction cache since the savepoint, and all later savepoints.
   void rollback_to(Savepoint savepoint);
   /// Empties one cache.
   void rollback(CacheKind cache = CacheKind::transaction) noexcept;
@@ -53,7 +53,7 @@ class Session {
   ///
   /// A transaction without a GTID gets the next one. One whose GTID is in the log already is skipped.
   Position commit();
-  /// The same for the statement cache alone, while the transaction stays open.
+  /// Like `commit` for the statement cache alone, while the transaction stays open.
   Position commit_statement();
   /// The same as `commit` without the wait. Nothing is promised until a later `commit`, `Log::flush` or
   /// `Log::sync` returns, though the log writes queued commits within milliseconds by itself.

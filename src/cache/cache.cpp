@@ -21,7 +21,7 @@ void Cache::grow_or_spill(Bytes bytes) {
     if (bytes.size() > limits_.size) return spill_.append(bytes);
   }
   if (const std::size_t needed = memory_.size() + bytes.size(); needed > memory_.capacity()) {
-    // The last step is from half the limit at most, so that the old memory and its copy stay within the limit.
+    // Jump to the limit from half of it at most, so that the used memory and its copy together stay within the limit.
     const std::size_t doubled = std::max<std::size_t>(needed * 2, 1024);
     memory_.reserve(doubled > limits_.size / 2 ? limits_.size : doubled);
   }

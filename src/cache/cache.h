@@ -25,7 +25,7 @@ class Cache {
   void reset() noexcept;
 
   [[nodiscard]] std::uint64_t size() const noexcept { return (spilled_ ? spill_.size() : 0) + memory_.size(); }
-  /// Since the last reset.
+  /// Whether the spill file has been used since the last reset.
   [[nodiscard]] bool spilled() const noexcept { return spilled_; }
 
   /// Reads a cache once, from its start. The cache must not change meanwhile.
@@ -40,7 +40,7 @@ class Cache {
     /// Passes over bytes that are at hand.
     void skip(std::size_t count) noexcept { window_ = window_.subspan(count); }
 
-    /// There must be that much left.
+    /// Fills `out`. The cache must have that many bytes left.
     void read(MutableBytes out) {
       while (out.size() > window_.size()) {
         copy_bytes(window_, out.data());

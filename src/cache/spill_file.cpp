@@ -62,7 +62,7 @@ class SpillFile::State {
     try {
       if (file_) file_->truncate(io::FileOffset{0});
     } catch (const std::exception&) {
-      file_.reset();  // Closing frees it just as well.
+      file_.reset();  // Closing the file frees its space too.
     }
     cipher_.reset();
     segments_.clear();

@@ -21,7 +21,7 @@ void ManifestBuilder::take(Bytes plain) {
 }
 
 void ManifestBuilder::add(Bytes plain) {
-  // The tag goes first, since it brings the bytes into this core's cache at full speed.
+  // Tag before summarising, since tagging brings the bytes into this core's cache at full speed.
   for (Bytes rest = plain; !rest.empty();) {
     const std::size_t used = manifest_.length % Manifest::chunk_size;
     if (used == 0) tagger_.begin(manifest_.tags.size());
@@ -34,7 +34,7 @@ void ManifestBuilder::add(Bytes plain) {
   try {
     if (summary_builder_) summary_builder_->take(plain);
   } catch (const Error&) {
-    summary_builder_.reset();  // An embedder's events may be anything. Readers then read all of the file.
+    summary_builder_.reset();  // An embedder's events may not parse. The manifest then has no summary.
   }
 }
 

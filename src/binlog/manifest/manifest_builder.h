@@ -7,23 +7,23 @@ namespace binvault::binlog {
 /// Makes the manifest of an encrypted file from its plain stream.
 class ManifestBuilder final : public WriteTap {
  public:
-  /// A writer clears the in-use flag after the stream has gone by.
+  /// With `will_be_cleared`, the tags cover the file as it will be once its writer has cleared the in-use flag.
   enum class Flag { as_it_is, will_be_cleared };
 
   ManifestBuilder(const LogFile& file, Flag flag);
-  /// Has all that is written to an empty file go to a builder, unless the file is plain.
+  /// Gives an empty, encrypted file a builder that sees every write. Does nothing for a plain file.
   static void attach(LogFile& file, Flag flag);
-  /// The one that `attach` gave the file, or null.
+  /// The builder that `attach` gave the file, or null.
   [[nodiscard]] static ManifestBuilder* of(const LogFile& file) noexcept {
     return static_cast<ManifestBuilder*>(file.write_tap());
   }
 
   void take(Bytes plain) override;
-  /// Call it once.
+  /// Call it once, after the last byte.
   [[nodiscard]] Manifest finish();
 
-  /// From a pass over a file, whatever manifest it has. Throws `damaged` unless all its events are sound.
-  /// `tap` is shown the plain stream.
+  /// Builds a manifest by reading the file, and ignores any manifest that it has. Throws `damaged` unless all its
+  /// events are sound. `tap` is shown the plain stream.
   [[nodiscard]] static Manifest read(LogFile file, const ByteSink& tap = {});
 
  private:

@@ -45,7 +45,7 @@ bool save_if_missing(Files files, std::size_t place, Keyring* keyring, Writer wr
                 cat(file.name(), " has changed since the manifest of ", files[place + 1]->name, " recorded it"),
                 "take the file from another copy of the logs");
   }
-  // A running writer may have made it meanwhile.
+  // A running writer may have saved the manifest meanwhile.
   if (LogFile::open(*files[place], keyring).manifest()) return false;
   save_manifest(file.directory(), manifest, file.password());
   return true;

@@ -10,8 +10,8 @@
 
 namespace binvault::binlog {
 
-/// What the manifest of `files[place]` should record of the file before it. Empty if that is not there, cannot be
-/// read, or is not its neighbour, since the right one may yet be put in between.
+/// The link from `files[place]` to the file before it. Empty if that file is missing or unreadable, or if there is a
+/// gap between the two, which a later copy may fill.
 [[nodiscard]] ManifestLink link_before(Files files, std::size_t place, Keyring* keyring);
 
 /// Whether anyone may still add to the last file of a relay log that has no closing event.
@@ -20,8 +20,8 @@ enum class Writer { possible, gone };
 /// Makes the manifest that a closed, encrypted file lacks, and returns whether it did. Throws `damaged`, and changes
 /// nothing, if the file is not sound, or is not what its own manifest or the next one's records.
 bool build_missing_manifest(Files files, std::size_t place, Keyring* keyring, Writer writer, const ByteSink& tap = {});
-/// The same for recovery, which may have `made` the manifest as it read the file. It is saved only if it has the file's
-/// length.
+/// Like `build_missing_manifest`, but uses `made`, which recovery built as it read the file, if that covers the whole
+/// file.
 bool save_recovered_manifest(Files files, std::size_t place, Keyring* keyring, std::optional<Manifest> made);
 
 /// Keeps a directory's manifests right while copies are added to it, or replace its files, under its lock.
@@ -33,10 +33,10 @@ class CopyManifests {
 
   /// Call before a copy takes this name.
   void make_way(const std::string& name);
-  /// For a copy that is sound, and has its name.
+  /// Remembers the manifest of a copy that is sound and has its name.
   void add(LogFile& copy, bool last_of_set);
-  /// Call once the index has the copies. Writes their manifests, and links those that follow anew. Makes the missing
-  /// ones of the files in `wanted` by reading.
+  /// Call once the index lists the copies. Saves their manifests, and relinks the manifests that follow them. Files in
+  /// `wanted` that still lack a manifest are read to build one.
   void finish(Files files, const std::set<std::string>& wanted);
 
  private:
@@ -45,7 +45,7 @@ class CopyManifests {
 
   const io::Path directory_;
   Keyring* keyring_;
-  std::vector<std::vector<FileRef>> sets_;  // As they were before.
+  std::vector<std::vector<FileRef>> sets_;  // The directory's files before any copy was added.
   std::map<std::string, Manifest> fresh_;
   bool warned_ = false;
 };

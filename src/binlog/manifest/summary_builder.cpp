@@ -9,7 +9,7 @@ namespace {
 constexpr std::size_t max_excerpt_size = 64U << 10;
 constexpr std::size_t max_block_tables = 64;
 
-/// How much of an event's start it takes to summarise it. A statement begins within the first 66 KiB.
+/// How many of an event's first bytes the summary needs. A statement begins within the first 66 KiB.
 std::size_t size_to_summarise(const std::uint8_t* header) {
   const EventType type{header[type_at]};
   const std::size_t size = load<std::uint32_t>(header + size_at);
@@ -29,7 +29,7 @@ bool hides_tables(const Event& event) {
 
 }  // namespace
 
-// Calls were a third of its time, so all that each event needs is inlined here.
+// Flattened, since function calls would take a third of the time for each event.
 [[gnu::flatten]] void SummaryBuilder::take(Bytes bytes) {
   while (!bytes.empty()) {
     if (to_skip_ > 0) {
@@ -49,7 +49,7 @@ bool hides_tables(const Event& event) {
   }
 }
 
-/// For an event that lies in more than one call. Returns the bytes that it has not used.
+/// Collects an event that spans several calls of `take`. Returns the bytes that it has not used.
 [[gnu::noinline]] Bytes SummaryBuilder::gather(Bytes bytes) {
   const auto fill_to = [&](std::size_t size) {
     const std::size_t count = std::min(bytes.size(), size - std::min(size, partial_.size()));
@@ -102,7 +102,7 @@ void SummaryBuilder::note(Bytes bytes, std::uint64_t size) {
     if (opening_.empty()) opening_.append(plain_magic);
     in_opening_ = fits(opening_);
     if (in_opening_) opening_.append(event.bytes());
-    in_opening_ &= own;  // The first event of a transaction is the last that tells of the file's start.
+    in_opening_ &= own;  // The opening excerpt ends with the first event of a transaction.
   } else if (own && fits(closing_)) {
     closing_.append(event.bytes());
   } else {

@@ -20,7 +20,7 @@ class SummaryBuilder {
   };
   struct Table {
     std::uint32_t place = 0;
-    std::uint64_t last_block = 0;  // The start of the last that has it.
+    std::uint64_t last_block = 0;  // The start of the last index block that lists the table.
   };
 
   Bytes gather(Bytes bytes);
@@ -43,9 +43,9 @@ class SummaryBuilder {
   Buffer closing_;
 
   SummaryWriter writer_;
-  std::optional<IndexBlock> block_;  // Up to its last whole transaction.
-  std::uint64_t next_block_ = 0;     // No other begins before this offset.
-  GtidRange run_{.first = 1};        // Its latest GTIDs.
+  std::optional<IndexBlock> block_;  // The open block, up to its last whole transaction.
+  std::uint64_t next_block_ = 0;     // No new block begins before this offset.
+  GtidRange run_{.first = 1};        // The open block's latest consecutive GTIDs.
   std::unordered_map<std::string, Table, NameHash, std::equal_to<>> tables_;
   decltype(tables_)::pointer last_table_ = nullptr;
 };

@@ -8,7 +8,8 @@
 namespace binvault::binlog {
 namespace {
 
-/// Goes backwards through the end of a file, which lies at `offset`. True once it needs no earlier bytes.
+/// Searches `end`, the last bytes of a file from `offset` on, backwards for the closing event and the last GTID event.
+/// True if no earlier bytes are needed.
 bool sample_end(Bytes end, std::uint64_t offset, const FileHead& head, FileEndState& end_state) {
   const std::size_t least_size = Event::header_size + (head.checksums ? Event::checksum_size : 0);
   for (std::size_t left = least_size; left <= end.size(); ++left) {

@@ -11,14 +11,14 @@ struct FileEndState {
   bool complete = true;  ///< False for a sample, which has only some of the GTIDs.
   GtidSet gtids{};
   bool anonymous = false;       ///< Some transaction has no GTID.
-  bool ends_anonymous = false;  ///< The last one has none.
-  bool knows_last = true;       ///< False for a sample that did not reach back to the last one's start.
+  bool ends_anonymous = false;  ///< The last transaction has no GTID.
+  bool knows_last = true;       ///< False for a sample that missed the last transaction's start.
   bool has_orphans = false;     ///< Some events belong to a transaction whose start was not seen.
 
-  std::uint64_t sound_end = 0;    ///< Of the last sound event.
+  std::uint64_t sound_end = 0;    ///< Where the last sound event ends.
   bool closed = false;            ///< The last event is the file's own rotate or stop event.
-  std::string next_file{};        ///< As that rotate event says.
-  std::uint32_t closed_time = 0;  ///< Of that event.
+  std::string next_file{};        ///< The file that the closing rotate event names.
+  std::uint32_t closed_time = 0;  ///< The closing event's timestamp.
 
   /// For the last event of a transaction.
   void note_transaction(const std::optional<Gtid>& gtid) {
@@ -30,8 +30,8 @@ struct FileEndState {
   /// For an event that is part of no transaction. Throws `damaged` if it is malformed.
   void note_outside(const Event& event, bool relay);
 
-  /// From the file's manifest, or else from its last 256 KiB at most: how it is closed and, in a binary log, its last
-  /// GTID.
+  /// Finds how the file is closed and, in a binary log, its last GTID. Reads only the manifest or, without one, at most
+  /// the last 256 KiB.
   [[nodiscard]] static FileEndState sample(LogFile& file, const FileHead& head);
 };
 

@@ -34,13 +34,13 @@ FileHead read_head(LogFile file) {
       head.first_time = event->timestamp();
       head.first_gtid = tracker.gtid();
       if (is_gtid_event(event->type())) head.first_sequence = GtidFields::decode(*event).sequence;
-    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever reads on finds the fault.
+    } catch (const Error&) {  // NOLINT(bugprone-empty-catch): a malformed event is reported by the full read.
     }
     return head;
   }
   if (scanner.fault()) {
     if (count < 2) throw scanner.fault()->to_error(scanner.file().name());
-    head.content = FileHead::Content::transaction;  // Whoever reads on finds the fault.
+    head.content = FileHead::Content::transaction;  // A full read of the file reports the fault.
   }
   return head;
 }

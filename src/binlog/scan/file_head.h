@@ -40,10 +40,10 @@ struct FileHead {
   std::int64_t first_sequence = 0;  ///< Its logical clock, which MySQL starts at 1 in each file.
 
   ManifestLink own{};      ///< What the next file's manifest should record.
-  ManifestLink follows{};  ///< What this file's manifest does, if it has one.
+  ManifestLink follows{};  ///< What this file's manifest records of the previous file.
 
   [[nodiscard]] bool begins_anonymous() const noexcept { return first_time && !first_gtid; }
-  /// Whether it has not even previous GTIDs, like the file of a start that failed.
+  /// Whether the file lacks even previous GTIDs, as after a server start that failed.
   [[nodiscard]] bool is_bare() const noexcept { return after_restart && !previous && content == Content::nothing; }
 
   /// Throws `damaged` if the file's own first events are not whole.

@@ -13,7 +13,7 @@ inline void widen_span(std::uint32_t& first, std::uint32_t& last, std::uint32_t 
   last = std::max(last, time);
 }
 
-/// What a pass over one file finds, up to any fault.
+/// What reading all events of one file finds, up to the first fault.
 struct FileScan : FileEndState {
   bool relay = false;
   bool in_use = false;
@@ -27,14 +27,14 @@ struct FileScan : FileEndState {
 
   std::uint64_t last_start = 0;  ///< Of the last transaction that begins in this file.
   std::uint64_t whole_end = 0;   ///< Before any transaction that does not end in this file.
-  std::optional<std::pair<std::uint64_t, OwnedEvent>> incident{};  ///< The first, and where it begins.
+  std::optional<std::pair<std::uint64_t, OwnedEvent>> incident{};  ///< The first incident's offset and event.
   std::optional<Fault> fault{};
 
   /// A relay log's transactions span its files, so give all of them one tracker.
   [[nodiscard]] static FileScan run(Scanner& scanner, TransactionTracker& tracker);
-  /// One file alone.
+  /// Scans a file by itself.
   [[nodiscard]] static FileScan run(LogFile file);
-  /// The same two, from the file's manifest if that tells.
+  /// Like `run`, but takes the result from the manifest's summary where possible.
   [[nodiscard]] static FileScan recall_or_run(Scanner& scanner, TransactionTracker& tracker);
   [[nodiscard]] static FileScan recall_or_run(LogFile file);
   /// Takes the file's next event, which ends at `end`. Throws `damaged` if it is malformed.

@@ -14,7 +14,8 @@ std::atomic<int> taken_cores;
 
 constexpr std::size_t least_event_size = Event::header_size + Event::checksum_size;
 
-/// Starts at the first header that bears its own position. Where there is none soon, events are large, and few fit.
+/// Verifies checksums from the first header whose position field matches its offset. Gives up if the first 16 KiB have
+/// no such header: the events are then large, and few lie whole in one buffer.
 CheckedRun check_events(Bytes bytes, std::uint64_t offset) noexcept {
   if (bytes.size() < least_event_size) return {};
   const std::size_t last = bytes.size() - least_event_size;
@@ -51,7 +52,7 @@ std::unique_ptr<ReadAhead> ReadAhead::start(const LogFile& file, std::uint64_t f
   try {
     return std::unique_ptr<ReadAhead>(new ReadAhead(file, from, to, check));
   } catch (const std::system_error&) {
-    return nullptr;  // No thread is to be had, and none is needed.
+    return nullptr;  // Without a thread, the caller reads the file itself.
   }
 }
 

@@ -19,12 +19,12 @@ struct CheckedRun {
 /// A part of a file's plain stream that one thread prepares for another.
 struct ReadBuffer {
   static constexpr std::size_t full_size = 256U << 10;
-  /// For the start of an event that reaches into the buffer, so that the buffer need not be copied behind it.
+  /// Room in front for the start of an event from the previous buffer, so that this buffer need not be copied.
   static constexpr std::size_t headroom = 16U << 10;
 
   /// The headroom, and then the bytes. Empty unless all of them could be read.
   Buffer memory{};
-  /// It may be a run that only looks like events, so it counts only for a reader that arrives at its very start.
+  /// Row data can look like events, so trust this only on arriving exactly at `checked.from`.
   CheckedRun checked{};
 
   [[nodiscard]] MutableBytes bytes() const noexcept { return memory.bytes().subspan(headroom); }
@@ -32,15 +32,15 @@ struct ReadBuffer {
   void load(LogFile& file, std::uint64_t from, std::uint64_t to, bool check) noexcept;
 };
 
-/// Loads a stretch of a file on a second thread, ahead of one caller who goes through it in order.
-/// A caller that would have to wait loads a buffer itself, so the cipher and the checksums run on both cores.
+/// Loads a range of a file on a second thread, ahead of one caller that reads it in order. A caller that would have to
+/// wait loads a buffer itself, so decryption and checksums run on both cores, each in its own cache.
 class ReadAhead {
  public:
   /// Null if the process has no core to spare. `check` is for `ReadBuffer::load`.
   [[nodiscard]] static std::unique_ptr<ReadAhead> start(const LogFile& file, std::uint64_t from, std::uint64_t to,
                                                         bool check);
   ~ReadAhead();
-  /// Other work has taken this many of the spare cores, or given them back if it is negative.
+  /// Records that other work uses `count` more cores, or fewer if it is negative.
   static void take_cores(int count) noexcept;
 
   /// The next buffer, whose memory the caller may exchange for other memory. Null if there is none at `offset`, for

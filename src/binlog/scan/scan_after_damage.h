@@ -4,7 +4,7 @@
 
 namespace binvault::binlog {
 
-/// What lies behind a fault in the file in use: it tells a torn tail from damage.
+/// What follows a fault in the file in use. It tells a tail torn by a crash from real damage.
 struct ScanAfterDamage {
   std::uint64_t commits = 0;  ///< Sound events that end a transaction.
   GtidSet gtids{};            ///< Of those transactions that are sound throughout.
@@ -13,7 +13,7 @@ struct ScanAfterDamage {
 
   /// Leaves the scanner at the fault.
   [[nodiscard]] static ScanAfterDamage survey(Scanner& scanner, const Fault& fault);
-  /// Whether a crash explains it, so that recovery may cut there. Readers go by `history::judge_tail`.
+  /// Whether a crash explains the fault, so that recovery may cut there. Readers go by `history::judge_tail`.
   [[nodiscard]] bool torn() const noexcept { return commits == 0 || hole; }
 };
 

@@ -10,7 +10,7 @@ namespace {
 // Reads start small, since many callers want only a file's first events, and grow to what stays in the L2 cache.
 constexpr std::size_t first_read_size = 4U << 10;
 constexpr std::size_t full_read_size = 128U << 10;
-/// A larger event must look sound before it gets memory.
+/// An event above this size must look sound before memory is allocated for it.
 constexpr std::size_t trusted_event_size = 4U << 20;
 constexpr std::size_t max_format_description_size = 1024;
 constexpr EventType mariadb_encryption_type{164};
@@ -112,14 +112,14 @@ bool Scanner::fill(std::size_t count) {
   return available() >= count;
 }
 
-/// `fill`, keeping the last event that was given out.
+/// Like `fill`, but keeps the event that `next` last returned valid.
 bool Scanner::fill_behind_event(std::size_t count) {
   const std::size_t size = event_->bytes().size();
   begin_ -= size;
   bool filled = false;
   try {
     filled = fill(size + count);
-  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever reads on meets it again.
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): `next` repeats the read, and throws then.
   }
   take(size);
   return filled;
@@ -163,7 +163,7 @@ void Scanner::read_more(std::size_t count) {
   tap_last(got);
 }
 
-/// Drops what was given out, and the memory that a large event has left.
+/// Makes room for `more` bytes. Drops the events already returned, and shrinks a buffer that a large event enlarged.
 void Scanner::make_room(std::size_t more) {
   buffer_offset_ += begin_;
   buffer_.consume(std::exchange(begin_, 0));

@@ -14,7 +14,7 @@ struct Fault {
   std::string cause{};
   bool surely_cut = false;  ///< The file ends inside an event whose size is beyond doubt.
   bool of_storage = false;  ///< It is a `LogFile::storage_fault`, and so no torn tail.
-  /// If the file ended too early: where. A live one may have grown since.
+  /// Where the file ended, if it ended too early. A file in use may have grown since.
   std::uint64_t end_seen = std::numeric_limits<std::uint64_t>::max();
   std::string hint{};
 
@@ -49,9 +49,9 @@ class Scanner {
     return next_with_care();
   }
 
-  /// Shows `enough` the events after the one that `next` just gave, each with its offset, until it returns true.
-  /// `next` then gives them without reading or checking them again. Returns false, and reports nothing, if they reach
-  /// too far or one takes more care. The event that `next` gave stays valid, but views into it do not.
+  /// Looks ahead: calls `enough` with each event after the current one and its offset, until it returns true. `next`
+  /// later returns those events without reading or checking them again. Returns false, with no fault, if they exceed
+  /// 256 KiB or one is unusual or unsound. The current `Event` stays valid, but views into its bytes do not.
   template <class Visit>
   bool peek(const Visit& enough) {
     CheckedRun run = checked_;
@@ -78,21 +78,20 @@ class Scanner {
   /// Where the next event begins.
   [[nodiscard]] std::uint64_t offset() const noexcept { return buffer_offset_ + begin_; }
   void seek(std::uint64_t offset) noexcept;
-  /// Goes to where another scanner of the same file is, under the format description that it has.
+  /// Takes the position, limit and format description of another scanner of the same file.
   void move_to(const Scanner& other);
   /// Goes on in a file that has the same bytes so far.
   void replace_file(LogFile file);
   /// No byte from here on is read. The limit may only grow.
   void set_limit(std::uint64_t limit) noexcept { limit_ = limit; }
-  /// For a caller that may go through all that the file has now: lets a second thread help, if that is much, whenever
-  /// the caller has gone some way without a seek.
+  /// Allows a read-ahead thread. It starts when more than 2 MiB remain and the caller has read 512 KiB without a seek.
   void read_ahead() noexcept { wants_help_ = true; }
-  /// Gives the tap all that it has not had.
+  /// Gives the tap the rest of the file, from where it stopped.
   void tap_rest();
 
   [[nodiscard]] LogFile& file() noexcept { return file_; }
   [[nodiscard]] const LogFile& file() const noexcept { return file_; }
-  /// The one in force. Nothing before the first event.
+  /// The format description in force. Nothing before the first event.
   [[nodiscard]] const std::optional<OwnedEvent>& format_description() const noexcept { return format_.event; }
   [[nodiscard]] bool checksums() const noexcept { return format_.checksums; }
   // These two are flags of the first event.
@@ -100,7 +99,8 @@ class Scanner {
   [[nodiscard]] bool in_use() const noexcept { return (format_.file_flags & Event::in_use_flag) != 0; }
 
  private:
-  /// The buffer may lie in another core's cache, and each header is found only through the one before.
+  /// `next` prefetches this far ahead, since the buffer may lie in another core's cache and the hardware cannot predict
+  /// where the next header is.
   static constexpr std::size_t prefetch_distance = 2048;
   static constexpr std::uint64_t run_before_help = 512U << 10;
   static constexpr std::size_t longest_peek = 256U << 10;
@@ -118,7 +118,8 @@ class Scanner {
   [[nodiscard]] bool is_ordinary(const std::uint8_t* header, std::size_t size) const noexcept {
     return size >= least_size_ && EventType{header[type_at]} != EventType::format_description;
   }
-  /// Takes the event off `run`, if that begins with it.
+  /// Checks an event's checksum, or its position if it has none. An event at the start of `run` is checked already, and
+  /// is removed from the run.
   [[nodiscard]] bool is_sound(Bytes event, std::uint64_t at, CheckedRun& run) const noexcept {
     if (!format_.checksums) return format_.chained && ends_at_its_position(event.data(), at);
     if (at != run.from || run.from == run.to) return checksum_holds(event);
@@ -155,10 +156,10 @@ class Scanner {
   std::uint64_t limit_ = no_limit;
 
   Buffer buffer_;
-  std::uint64_t buffer_offset_ = first_event_offset;  // Of its first byte, which headroom may put below 0.
+  std::uint64_t buffer_offset_ = first_event_offset;  // Of the buffer's first byte. Headroom may wrap it below 0.
   std::size_t unused_ = 0;                            // Headroom that holds nothing.
   std::size_t begin_ = 0;
-  CheckedRun checked_;  // Of the buffer's events.
+  CheckedRun checked_;  // The buffer's events whose checksums are verified already.
   std::size_t read_size_;
 
   Format format_;

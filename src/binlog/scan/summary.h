@@ -12,12 +12,12 @@ namespace binvault::binlog {
 struct IndexBlock {
   std::uint64_t start = 0;
   std::uint64_t end = 0;
-  std::uint32_t earliest = 0;  ///< Of all its events.
+  std::uint32_t earliest = 0;  ///< The earliest and latest timestamp of its events.
   std::uint32_t latest = 0;
   GtidSet gtids{};
   bool anonymous = false;  ///< As in a `FileEndState`.
   bool ends_anonymous = false;
-  /// Places in the file's list of tables. Nothing if it has statements, compressed transactions or many tables.
+  /// Indexes into `BlockIndex::tables`. Nothing if the block has statements, compressed transactions or many tables.
   std::optional<std::vector<std::uint32_t>> tables = std::vector<std::uint32_t>();
 
   // Only in a relay log, where the source's positions rise through an index block.
@@ -31,21 +31,21 @@ struct TableName {
   std::string table{};
 };
 
-/// What a pass over the file would find. Nothing if it has no manifest that tells.
+/// The result of `FileScan::run`, taken from the manifest's summary. Nothing if the file has no usable summary.
 [[nodiscard]] std::optional<FileScan> recall_scan(const LogFile& file);
 
-/// A file's index blocks, for one who goes through it in order.
+/// Decodes a file's index blocks, in order.
 class BlockIndex {
  public:
-  /// There are none if `manifest` is null. Throws `damaged` for a malformed summary, as `from` does.
+  /// The index is empty if `manifest` is null. This and `from` throw `damaged` for a malformed summary.
   explicit BlockIndex(std::shared_ptr<const Manifest> manifest);
 
-  /// The first that begins at or after `offset`, which may only grow. Valid until the next call.
+  /// The first block that begins at or after `offset`, which may only grow. Valid until the next call.
   [[nodiscard]] const IndexBlock* from(std::uint64_t offset) {
     while (current_ && current_->start < offset) advance();
     return current_ ? &*current_ : nullptr;
   }
-  /// The one that begins just there.
+  /// The block that begins exactly at `offset`, or null.
   [[nodiscard]] const IndexBlock* at(std::uint64_t offset) {
     const IndexBlock* found = from(offset);
     return found != nullptr && found->start == offset ? found : nullptr;
@@ -66,9 +66,9 @@ class BlockIndex {
 /// Encodes a summary, an index block at a time.
 class SummaryWriter {
  public:
-  /// Its place in the list. Nothing if that is full.
+  /// Returns the table's index in the file's list, or nothing if the list is full.
   [[nodiscard]] std::optional<std::uint32_t> add_table(std::string_view database, std::string_view table);
-  /// Leaves out one whose GTIDs would take much room.
+  /// Skips a block with many GTID ranges; readers then read its events.
   void add(const IndexBlock& block, bool relay);
   [[nodiscard]] Buffer finish(const FileScan& scan) const;
 

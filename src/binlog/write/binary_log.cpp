@@ -18,7 +18,7 @@ Position BinaryLog::append(PendingTransaction& pending) {
       left -= std::max<std::size_t>(copied, 1);
     }
   } catch (const std::exception& error) {
-    tail().fail(error);  // Part of it may be on disk, and only recovery may cut that.
+    tail().fail(error);  // Part of the transaction may be on disk, and only recovery may cut it off.
     throw;
   }
   tail().mark_whole(1);
@@ -40,7 +40,8 @@ void BinaryLog::stamp_clock(GtidFields& fields) {
 void BinaryLog::append_gtid_event(PendingTransaction& pending) {
   GtidFields& fields = pending.gtid_fields();
   stamp_clock(fields);
-  // The size counts this event, whose own size depends on it. The last transaction's is a good first guess.
+  // The transaction's size includes this GTID event, whose own size depends on that number, so repeat until the two
+  // agree. The previous GTID event's size is the first guess.
   const std::uint64_t rest =
       pending.progress().size + (pending.progress().events + 1) * trailer_size() + Event::header_size;
   do {

@@ -5,7 +5,7 @@
 
 namespace binvault::binlog {
 
-/// Turns pending transactions into transactions of a binary log.
+/// Writes sessions' transactions, and gives their events GTIDs, logical clocks, positions and checksums.
 class BinaryLog final : public RotatingLog {
  public:
   BinaryLog(const RecoveredSet& set, const LogOptions& options, const Uuid& server)
@@ -32,7 +32,7 @@ class BinaryLog final : public RotatingLog {
   const Uuid server_;
   const std::uint32_t server_id_;
   std::int64_t sequence_ = 0;
-  bool own_clock_ = false;  // Once set, the caller's numbers mean nothing in this file.
+  bool own_clock_ = false;  // The caller's logical clock went wrong, so the rest of this file gets serial numbers.
   Buffer gtid_body_;
 };
 

@@ -25,7 +25,7 @@ class DelayedTask {
     changed_.notify_one();
   }
 
-  /// Waits for an action that is under way. Nobody may call `set` meanwhile.
+  /// Ends the thread, after any action that is under way. Nobody may call `set` meanwhile.
   void stop() {
     {
       const std::lock_guard lock(mutex_);

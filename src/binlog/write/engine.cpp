@@ -56,7 +56,7 @@ bool Engine::check(const io::Path& directory, const LogOptions& options) {
   check_options(options);
   io::Path nearest = local_directory(directory);
   while (!io::exists(nearest)) nearest = nearest.parent_path();
-  // A file without a name shows that others can be made, and leaves no trace.
+  // Creating a nameless file proves that the directory is writable, and leaves no trace.
   try {
     static_cast<void>(io::fs().create_nameless(nearest));
   } catch (const Error& error) {

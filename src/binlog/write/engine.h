@@ -9,7 +9,7 @@
 
 namespace binvault::binlog {
 
-/// A directory under its writer: the lock, the two logs, and the key and switch that they share.
+/// What stands behind a `Log`: the directory's lock, its binary and relay log, and their shared encryption setting.
 class Engine {
  public:
   /// Keeps the current logger. Whoever calls into the engine later opens a scope of `logger()` first.
@@ -59,7 +59,7 @@ class Engine {
   bool first_start_ = false;  // The directory had no logs and no identity.
   Uuid uuid_;
 
-  std::mutex maintenance_mutex_;  // For changes to keys and to the list of old files. Taken before any other.
+  std::mutex maintenance_mutex_;  // Guards key changes and purges. Taken before any other lock.
   std::atomic<bool> encryption_ = false;
   std::optional<BinaryLog> binary_;
   std::optional<RelayLog> relay_;

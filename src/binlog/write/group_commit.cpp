@@ -34,7 +34,7 @@ void GroupCommit::wait(Lock lock, Sync sync) {
 }
 
 void GroupCommit::lead(Lock lock) {
-  std::optional<std::promise<bool>> done;  // Nobody can join a leader that need not wait.
+  std::optional<std::promise<bool>> done;  // Set only if this leader waits, since only then can others join its group.
   Lock leading(leader_mutex_, std::try_to_lock);
   if (!leading || delay_.expects_more()) open_group_ = done.emplace().get_future().share();
   if (!leading) {
@@ -74,7 +74,7 @@ GroupCommit::Batch GroupCommit::take_batch(Sync sync) {
       {file_, pending_offset_, pending_.empty() ? Buffer() : std::exchange(pending_, queue_.spare_buffer())});
   pending_offset_ = end;
   const bool due = sync == Sync::always || sync_every_ == 1 || (sync_every_ != 0 && unsynced_commits_ >= sync_every_);
-  // An earlier sync to this offset is over: a leader's ended before this one's began, and `settle` keeps the lock.
+  // A sync that began at this offset has finished: leaders run one at a time, and `settle` syncs under the lock.
   const bool needed = due && end != sync_begun_to_;
   if (needed) {
     sync_begun_to_ = end;
@@ -104,7 +104,8 @@ void GroupCommit::settle() {
   if (!file_) return;
   try {
     Batch batch = take_batch(Sync::always);
-    // A leader may be about to sync the same bytes, and cannot be waited for under the lock.
+    // A leader may have taken on this sync and not yet done it. Waiting for the leader under the lock would deadlock,
+    // so sync here too.
     if (!batch.sync) {
       const Lock no_leader(leader_mutex_, std::try_to_lock);
       batch.sync = !no_leader;

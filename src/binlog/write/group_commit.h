@@ -26,7 +26,7 @@ class GroupCommit {
   [[nodiscard]] Lock lock();
   /// Returns when all that was appended so far is written and, if need be, synced.
   void wait(Lock lock, Sync sync);
-  /// Sees to it that somebody waits soon.
+  /// Returns at once. A background thread calls `wait` within a few milliseconds.
   void wait_later(Lock lock);
   void fail(const std::exception& cause) { queue_.fail(cause); }
   /// Throws once the log has failed.
@@ -40,7 +40,8 @@ class GroupCommit {
 
   // The caller of the rest holds the lock.
 
-  /// Append here. A pointer into it lasts until the next append or `pass_on_if_full`.
+  /// The bytes not yet queued for writing; callers append to it. A pointer into it lasts until the next append or
+  /// `pass_on_if_full`.
   [[nodiscard]] Buffer& pending() noexcept { return pending_; }
   [[nodiscard]] std::uint64_t offset() const noexcept { return pending_offset_ + pending_.size(); }
   [[nodiscard]] GtidSet& gtids() noexcept { return gtids_; }
@@ -62,7 +63,7 @@ class GroupCommit {
       pass_on_if_full();
     }
   }
-  /// Readers may see all up to here, once it is written.
+  /// Marks the current offset as a transaction boundary. Readers see up to it once it is written.
   void mark_whole(std::uint32_t commits) noexcept {
     whole_end_ = offset();
     unsynced_commits_ += commits;
@@ -72,9 +73,9 @@ class GroupCommit {
   void settle();
   /// Clears the in-use flag of a settled file, durably.
   void clear_in_use_flag();
-  /// Goes on in a file whose first `size` bytes are durable. With `alone`, readers lose the files before it.
+  /// Makes `file`, whose first `size` bytes are durable, the current file. With `alone`, readers lose all older files.
   void switch_to(std::shared_ptr<LogFile> file, const io::Path& path, std::uint64_t size, bool alone);
-  /// Goes on in the newest file that readers know, or in a copy that has taken its name. All of it is durable.
+  /// Resumes writing the catalog's newest file, or a copy that has replaced it. Its `size` bytes are durable.
   void take_up(std::shared_ptr<LogFile> file, std::uint64_t size, std::uint64_t whole_end);
   [[nodiscard]] std::uint64_t whole_end() const noexcept { return whole_end_; }
 
@@ -109,14 +110,14 @@ class GroupCommit {
   std::uint64_t unsynced_commits_ = 0;
   std::uint64_t serial_ = 0;
   GtidSet gtids_;
-  std::shared_future<bool> open_group_;  // Gives whether the group succeeded.
+  std::shared_future<bool> open_group_;  // The group that threads may still join. Yields true on success.
   GroupCommitDelay delay_;
   Sync open_group_sync_ = Sync::by_policy;
   bool has_commits_ = false;
   bool flush_scheduled_ = false;
   bool closed_ = false;
 
-  DelayedTask delayed_flush_;  // Last, since its thread uses the rest.
+  DelayedTask delayed_flush_;  // Declared last, since its thread uses the other members.
 };
 
 }  // namespace binvault::binlog

@@ -11,20 +11,21 @@ namespace binvault::binlog {
 /// Lets a leader wait for the threads that the last sync released. Threads that commit in a loop would otherwise fall
 /// into two groups that take turns, and each commit would wait for two syncs.
 ///
-/// Waiting pays only if they come within the time of one sync, so that is its limit, up to a millisecond. Where they do
-/// not, as when commits come at their own pace, it is tried ever more seldom.
+/// The leader waits for at most the time of one sync, and at most a millisecond. If the threads do not return in that
+/// time, as when commits come at their own pace, it backs off exponentially.
 class GroupCommitDelay {
  public:
   using Lock = std::unique_lock<std::mutex>;
 
-  /// Under the log's lock. True for the last that a leader may be waiting for, who must then call `wake_leader`.
+  /// Counts a thread into the open group, under the log's lock. True if it is the last thread that the leader waits
+  /// for; the caller must then call `wake_leader`.
   [[nodiscard]] bool join() noexcept { return ++joined_ == awaited_; }
   void wake_leader() noexcept { all_joined_.notify_one(); }
 
-  // The rest is for the leader.
+  // Only the leader calls the functions below.
 
   [[nodiscard]] bool expects_more() const noexcept { return joined_ < expected_; }
-  /// Under the log's lock, which it gives up while it waits.
+  /// Waits for the expected threads. Call it with the log's lock, which it releases while it waits.
   void close_group(Lock& lock) {
     if (expects_more()) {
       awaited_ = expected_;
@@ -35,7 +36,7 @@ class GroupCommitDelay {
     group_size_ = joined_.exchange(0);
     expected_ = awaited_ = 0;
   }
-  /// After the group's sync, and before its members are woken.
+  /// Records how long the group's sync took. Call it before the group's threads are woken.
   void note_sync(std::chrono::steady_clock::duration time) noexcept {
     wait_limit_ = std::min(time, longest_wait);
     const unsigned waiting = group_size_ + joined_;
@@ -52,13 +53,13 @@ class GroupCommitDelay {
   static constexpr unsigned max_backoff = 255;
 
   std::condition_variable all_joined_;
-  std::atomic<unsigned> joined_ = 0;  // Since a group was last closed.
+  std::atomic<unsigned> joined_ = 0;  // Threads that have joined since the last group closed.
   unsigned awaited_ = 0;              // Under the log's lock.
 
   std::chrono::steady_clock::duration wait_limit_{};
   unsigned group_size_ = 0;
   unsigned expected_ = 0;
-  unsigned groups_to_skip_ = 0;  // Groups that will not wait.
+  unsigned groups_to_skip_ = 0;
   unsigned backoff_ = 0;
 };
 

@@ -1,3 +1,4 @@
+// `Log` passes each call to its engine.
 #include "base/cat.h"
 #include "binlog/write/engine.h"
 #include "binvault/diagnostics.h"

@@ -14,7 +14,8 @@ namespace binvault::binlog {
 LogWriter::LogWriter(LogKind kind, const RecoveredSet& set, const LogOptions& options)
     : kind_(kind),
       directory_(set.directory),
-      // A mirror's previous GTIDs are MySQL's, which begins them anew after a start that failed.
+      // A mirror's previous GTIDs come from MySQL, which resets them after a failed start, so they may not be
+      // continuous.
       catalog_(std::make_shared<LiveCatalog>(
           kind, options.keyring, options.mirror ? history::Lineage::unknown : history::Lineage::one_writer)),
       index_path_(set.index_path),

@@ -11,37 +11,36 @@ class LogWriter {
  public:
   using Lock = GroupCommit::Lock;
 
-  /// Takes nothing until the first `prepare_for_key` has been completed.
+  /// The writer has no file, and accepts no events, until the first `prepare_for_key` is applied.
   LogWriter(LogKind kind, const RecoveredSet& set, const LogOptions& options);
   virtual ~LogWriter() = default;
 
   [[nodiscard]] const std::shared_ptr<LiveCatalog>& catalog() const noexcept { return catalog_; }
   [[nodiscard]] GroupCommit& tail() noexcept { return tail_; }
 
-  /// Only one thread at a time may call.
+  /// Removes the oldest files that `rule` names and no reader holds. One thread at a time may call.
   std::vector<std::string> purge(const PurgeRule& rule);
   virtual void close() = 0;
 
-  /// Makes all that it takes to write under this master key from now on, or plain if the id is empty. That changes
-  /// nothing yet. The function that it returns does; if that throws, the log has failed.
-  /// The caller holds the tail's lock throughout.
+  /// Prepares to write under this master key, or unencrypted if the id is empty, and changes nothing yet. The returned
+  /// function applies the change; if it throws, the log has failed. The caller holds the tail's lock throughout.
   [[nodiscard]] virtual std::function<void()> prepare_for_key(const std::string& key_id) = 0;
 
  protected:
   [[nodiscard]] LogKind kind() const noexcept { return kind_; }
   [[nodiscard]] const io::Path& directory() const noexcept { return directory_; }
   [[nodiscard]] const io::Path& index_path() const noexcept { return index_path_; }
-  /// For a set that has no file yet.
+  /// Sets the index's name. Only for a set that has no file yet.
   void name_index(const std::string& base);
 
-  /// A file that has no name yet, under a new password.
+  /// Creates a file under a new password. It is not linked into the directory until `go_on_in`.
   [[nodiscard]] std::shared_ptr<LogFile> create_file(const std::string& name, const std::string& key_id) const;
-  /// Names a file whose first `size` bytes are durable, has `end_current` close the one before it, and goes on in the
-  /// new one. With `purged`, the log begins after those GTIDs, and all other files go. If it throws, the log has
-  /// failed.
+  /// Switches to a nameless file whose first `size` bytes are durable: links it into the directory, has `end_current`
+  /// close the old file, and adds it to the index. Only then does the new file count. With `purged`, the log begins
+  /// after those GTIDs, and all older files are removed. If this throws, the log has failed.
   void go_on_in(std::shared_ptr<LogFile> file, std::uint64_t size, const std::function<void()>& end_current,
                 const std::optional<GtidSet>& purged = {});
-  /// For the current file, once it is closed and durable. A failure leaves it without a manifest, with a warning.
+  /// Saves the manifest of the current file, which must be closed and durable. A failure is only a warning.
   void write_current_manifest() noexcept;
 
  private:
@@ -52,10 +51,10 @@ class LogWriter {
   std::mutex index_mutex_;  // Taken after the tail's lock, so that a purge holds up no commit.
   io::Path index_path_;
   Index index_;
-  std::optional<std::uint64_t> index_size_;  // Known while the file is as the last rotation left it.
+  std::optional<std::uint64_t> index_size_;  // The index file's size, if the next line may be appended to it.
 
-  std::optional<ManifestLink> last_closed_;  // Known once this writer has closed a file. Under the tail's lock.
-  std::string swept_base_;                   // No later file of this name has a stale manifest. Under the tail's lock.
+  std::optional<ManifestLink> last_closed_;  // Of the last file that this writer closed. Under the tail's lock.
+  std::string swept_base_;  // The base name whose stale manifests have been removed. Under the tail's lock.
   GroupCommit tail_;
 };
 

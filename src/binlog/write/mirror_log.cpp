@@ -6,7 +6,6 @@
 #include "binlog/scan/file_scan.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binvault/diagnostics.h"
-#include "io/files.h"
 
 namespace binvault::binlog {
 namespace {
@@ -28,7 +27,8 @@ MirrorLog::MirrorLog(const RecoveredSet& set, const LogOptions& options) : LogWr
 
 std::function<void()> MirrorLog::prepare_for_key(const std::string& key_id) {
   if (to_resume_) return prepare_to_resume(key_id);
-  // Under another key, the current file only has its header re-wrapped. A plain one must not go on plain.
+  // A key change only re-wraps the current file's header. But if encryption is turned on, a plain file is replaced by
+  // an encrypted copy.
   std::shared_ptr<LogFile> copy;
   if (tail().file() != nullptr && !chain_.trail().closed && tail().file()->key_id().empty() && !key_id.empty()) {
     tail().settle();
@@ -46,9 +46,9 @@ std::function<void()> MirrorLog::prepare_to_resume(const std::string& key_id) {
   FileHead head = FileHead::read(*file);
   const FileScan scan = FileScan::run(file->twin());
   if (scan.fault) throw scan.fault->to_error(file->name());
-  // What was encrypted once stays so.
+  // An encrypted file stays encrypted, even if encryption is now off.
   if (!scan.closed) file = copy_under(*file, scan.sound_end, key_id.empty() ? file->key_id() : key_id);
-  head.in_use = false;  // This is no stale copy: the source is asked for the rest.
+  head.in_use = false;  // The chain must not take the file for an incomplete copy: the source will send the rest.
   return [this, key_id, file, head, scan] {
     static_cast<void>(chain_.enter(StoredFile::at(*std::exchange(to_resume_, std::nullopt)), head));
     chain_.trail() = scan;
@@ -99,7 +99,7 @@ std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
     tail().file()->twin().read(start, header);
     start += load<std::uint32_t>(&header[size_at]);
   }
-  // A request has only 32 bits for its position.
+  // A dump request has only 32 bits for its position.
   Resume resume{{tail().file()->name(), start >> 32 == 0 ? start : first_event_offset}};
   if (const FileEndState& end_state = chain_.trail(); end_state.closed) {
     resume.next_file =
@@ -195,7 +195,7 @@ void MirrorLog::go_to(const Position& target) {
 void MirrorLog::add_to_head(const Event& event) {
   const bool first = next_head_.size() == first_event_offset;
   check_place(event, next_head_.size());
-  const bool stops = !first && event.type() == EventType::stop;  // The source gave up its start.
+  const bool stops = !first && event.type() == EventType::stop;  // The source shut down during its startup.
   if (!stops && event.type() != (first ? EventType::format_description : EventType::previous_gtids)) {
     refuse_stream(cat("a ", type_name(event.type()), " event at the start of ", next_name_));
   }
@@ -217,7 +217,8 @@ void MirrorLog::begin_file(Ending ending) {
 
   history::Chain chain = chain_;
   if (const auto found = chain.enter(StoredFile::at(next_name_), head)) {
-    // If the source has purged all that the mirror holds, only this link shows whose file it is.
+    // If the source has purged every file that the mirror holds, this check is the only evidence that the new file
+    // continues them, so even a possible break fails.
     if (found->certain() || !proven_) throw history::Broken(*found);
     report(Severity::warning, found->message());
   }
@@ -226,7 +227,7 @@ void MirrorLog::begin_file(Ending ending) {
   if (tail().file() == nullptr) name_index(LogName::parse(next_name_)->base);
   tail().gtids().add(head.previous.value_or(GtidSet{}));
   go_on_in(file, next_head_.size(), [this] {
-    if (!chain_.trail().closed) end_current();  // Its server crashed.
+    if (!chain_.trail().closed) end_current();  // The source crashed, and never closed the old file.
   });
   chain_ = std::move(chain);
   chain_.trail().sound_end = next_head_.size();

@@ -15,25 +15,26 @@ class MirrorLog final : public LogWriter {
  public:
   /// Where a dump should begin.
   struct Resume {
-    Position start{};         ///< Before the last transaction, so that the source sends some of what is held.
-    std::string next_file{};  ///< The one that must follow, if the source has closed the last.
+    Position start{};         ///< Before the last stored transaction, so that it can be compared with the source's.
+    std::string next_file{};  ///< The file that must come next, if the source has closed the last file.
   };
 
-  /// The GTID events that a source will not send, since its `gtid_mode` has changed. A dump begins behind such a one.
+  /// The kind of GTID event that a source refuses to send under its present `gtid_mode`. If the last stored transaction
+  /// begins with one, the dump starts after that event.
   enum class Withheld { nothing, anonymous, gtids };
 
   MirrorLog(const RecoveredSet& set, const LogOptions& options);
 
-  // One thread at a time may call these three.
+  // One thread at a time may call `begin_dump`, `append`, `proven` and `continues`.
 
   /// Call before each dump. Nothing if the mirror has no file yet.
   [[nodiscard]] std::optional<Resume> begin_dump(Withheld withheld = Withheld::nothing);
-  /// Takes any event of a dump by position but a heartbeat, without waiting. What the mirror has already is `outside`.
-  /// Throws `history::Broken` if the source's files do not continue the mirror's.
+  /// Stores the dump's next event, which must not be a heartbeat, without waiting for the disk. Returns `outside` for
+  /// an event that is stored already. Throws `history::Broken` if the source's files do not continue the mirror's.
   Boundary append(const Event& event);
   /// Whether this dump has ever shown that the source continues the mirror.
   [[nodiscard]] bool proven() const noexcept { return proven_; }
-  /// Whether the mirror has all that this dump has passed.
+  /// Whether every event of this dump so far is stored in the mirror.
   [[nodiscard]] bool continues() const noexcept { return phase_ == Phase::appending; }
 
   std::function<void()> prepare_for_key(const std::string& key_id) override;
@@ -60,11 +61,11 @@ class MirrorLog final : public LogWriter {
   history::Chain chain_;
   TransactionTracker tracker_;
   std::uint64_t open_start_ = first_event_offset;  // Of the last transaction that has begun.
-  std::uint64_t last_start_ = first_event_offset;  // Of the last that has ended.
+  std::uint64_t last_start_ = first_event_offset;  // Of the last transaction that has ended.
 
   // Of the present dump.
   Phase phase_ = Phase::before_rotate;
-  bool proven_ = false;  // The source has shown that it continues the mirror.
+  bool proven_ = false;
   std::optional<history::ResumeCheck> resume_check_;
   std::string next_name_;
   Buffer next_head_;

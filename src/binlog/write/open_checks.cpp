@@ -42,8 +42,8 @@ Keyring& keyring_of(const LogOptions& options) {
   return *options.keyring;
 }
 
-/// A writer must come back from its own crash unattended, also where it cannot see other writers. MySQL keeps its
-/// `auto.cnf` with InnoDB's files, so a directory with only the first is binvault's.
+/// Where other writers cannot be detected, binvault must still restart unattended after its own crash. MySQL keeps
+/// `auto.cnf` beside `ibdata1`, so a directory with `auto.cnf` alone is binvault's, and is safe to force.
 Force force_for_writer(const io::Path& directory) {
   return io::exists(directory / "auto.cnf") && !io::exists(directory / "ibdata1") ? Force::yes : Force::no;
 }

@@ -7,14 +7,14 @@
 
 namespace binvault::binlog {
 
-/// Throws `bad_keyring` if there is none.
+/// Throws `bad_keyring` if the options have no keyring.
 [[nodiscard]] Keyring& keyring_of(const LogOptions& options);
 void check_options(const LogOptions& options);
 /// Throws `invalid_argument` if only one of the directory and the options is a mirror's.
 void check_mirror(const io::Path& directory, const LogOptions& options);
-/// For `lock_log_directory`.
+/// Whether `lock_log_directory` may take over a last file that is flagged in use.
 [[nodiscard]] Force force_for_writer(const io::Path& directory);
-/// The binary and the relay log's set. That of a kind that is not kept has no name.
+/// The sets of files for the binary and the relay log. The set of a kind that the options turn off has an empty name.
 [[nodiscard]] std::pair<RecoveredSet, RecoveredSet> choose_sets(const io::Path& directory,
                                                                 const std::vector<RecoveredSet>& sets,
                                                                 const LogOptions& options);

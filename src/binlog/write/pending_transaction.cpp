@@ -8,7 +8,7 @@
 namespace binvault::binlog {
 namespace {
 
-/// As it is right after a GTID event.
+/// A tracker in the state that follows a GTID event.
 const TransactionTracker& opened_tracker() {
   static const TransactionTracker opened = [] {
     TransactionTracker tracker;
@@ -27,7 +27,7 @@ const TransactionTracker& opened_tracker() {
 
 void PendingTransaction::append(const Event& event) {
   if (progress_.failed) refuse();
-  progress_.failed = true;  // Until all has gone well.
+  progress_.failed = true;  // Cleared at the end, so that any exception leaves it set.
   // The commit computes a new checksum, which must not vouch for bytes that came in damaged.
   if (event.has_checksum() && !event.checksum_matches())
     throw Error(ErrorCode::damaged, "an event's checksum is wrong");

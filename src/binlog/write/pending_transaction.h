@@ -32,7 +32,7 @@ class PendingTransaction {
 
   [[nodiscard]] const Progress& progress() const noexcept { return progress_; }
   [[nodiscard]] cache::Cache& cache() noexcept { return cache_; }
-  /// Those of the caller's GTID event, or else new ones without a GTID.
+  /// The fields of the caller's GTID event, or fresh fields without a GTID if the caller gave none.
   [[nodiscard]] GtidFields& gtid_fields() noexcept { return gtid_fields_; }
   [[nodiscard]] const EventHeader& gtid_header() const noexcept { return gtid_header_; }
 

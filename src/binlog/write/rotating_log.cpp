@@ -14,8 +14,8 @@ RotatingLog::RotatingLog(LogKind kind, const RecoveredSet& set, const LogOptions
     : LogWriter(kind, set, options),
       max_file_size_(options.max_file_size),
       next_name_(set.entries.empty() ? LogName{set.name, 1} : LogName::parse(set.entries.back().name)->next()),
-      // A replica drops its temporary tables at a creation time, so there is one only where a reader needs it to
-      // tell a crash from a cut.
+      // A creation time in a format description makes a replica drop its temporary tables. So it is set only after
+      // anonymous transactions, where a reader needs it to tell a restart from a truncated file.
       style_{.format = own_format_description(options.server_id, options.checksums),
              .created = set.anonymous ? unix_time() : 0} {}
 

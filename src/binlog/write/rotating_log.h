@@ -7,19 +7,19 @@ namespace binvault::binlog {
 /// A log that names its files, and starts and closes them with events of its own.
 class RotatingLog : public LogWriter {
  public:
-  /// What a new file takes over from the one before, unless the caller changes it.
+  /// How a file begins. Each file inherits this from the previous file, unless the caller changes it.
   struct Style {
     std::string key_id{};  ///< Empty for plain files.
     OwnedEvent format;
-    bool own_format = true;                     ///< Ours, and so stamped with each file's own time.
+    bool own_format = true;                     ///< `format` is binvault's, and gets each file's own time.
     std::optional<OwnedEvent> source_format{};  ///< In a relay log, repeated after the file's own events.
-    std::uint32_t created = 0;                  ///< For one file only.
-    std::optional<GtidSet> purged{};            ///< For one file only: it begins after these, and all others go.
+    std::uint32_t created = 0;                  ///< Not inherited. The format description's creation time.
+    std::optional<GtidSet> purged{};            ///< Not inherited. The log restarts after these GTIDs.
   };
 
   RotatingLog(LogKind kind, const RecoveredSet& set, const LogOptions& options);
 
-  /// Not at the same time as `purge`.
+  /// See `Log::set_gtid_purged`. Must not run at the same time as `purge`.
   void set_gtid_purged(const GtidSet& gtids);
   void close() override;
 
@@ -34,7 +34,7 @@ class RotatingLog : public LogWriter {
   void rotate_if_full() {
     if (tail().offset() >= max_file_size_) try_to_rotate();
   }
-  /// Whether the events at the end of the current file have one.
+  /// Whether events appended to the current file need a checksum.
   [[nodiscard]] bool checksums() const noexcept { return checksums_; }
   void adopt_source_format(const Event& format);
   virtual void file_started() {}
@@ -47,7 +47,8 @@ class RotatingLog : public LogWriter {
     Style style;
   };
 
-  /// If this throws, the log goes on as it was, unless it failed to write what was queued.
+  /// Syncs the current file, and writes and syncs the next without naming it. If this throws, the current file goes on,
+  /// unless the failure was in writing it.
   [[nodiscard]] NextFile prepare(Style style);
   /// If this throws, the log has failed.
   void switch_to(NextFile next);

@@ -4,6 +4,7 @@
 
 namespace binvault {
 
+/// A session's two pending transactions, one for each cache, and its savepoints.
 class Session::State {
  public:
   explicit State(std::shared_ptr<binlog::Engine> engine)

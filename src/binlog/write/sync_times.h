@@ -11,7 +11,8 @@ namespace binvault::binlog {
 struct SyncTimes {
   static constexpr std::array bounds{0.0001, 0.0003, 0.001, 0.003, 0.01, 0.03, 0.1, 0.3, 1.0, 3.0, 10.0};
 
-  /// Each counts those above the bound before and up to its own. The last has no bound.
+  /// A histogram: `counts[i]` is the number of syncs that took more than `bounds[i - 1]` seconds and at most
+  /// `bounds[i]`.
   std::array<std::uint64_t, bounds.size() + 1> counts{};
   double seconds = 0;
 

@@ -24,22 +24,22 @@ class WriteQueue {
     std::uint64_t offset = 0;
     Buffer bytes{};
   };
-  /// Stands for a chunk and all before it.
+  /// Identifies a chunk. Draining a ticket writes that chunk and all earlier chunks.
   enum class Ticket : std::uint64_t {};
 
-  /// With `will_sync`, the helper tells the disk to begin early.
+  /// With `will_sync`, the helper starts writeback of each chunk, so that the later sync is short.
   explicit WriteQueue(bool will_sync) : will_sync_(will_sync) {}
   ~WriteQueue() { stop(); }
 
-  /// For the caller to `drain`. An empty chunk only yields a ticket.
+  /// Queues a chunk that the caller will `drain`. An empty chunk only yields a ticket.
   Ticket add(Chunk chunk);
-  /// For the helper. Blocks while the queue is full.
+  /// Queues a chunk for the helper thread. Blocks while the queue is full, which bounds a transaction's memory.
   void add_in_background(Chunk chunk);
-  /// An empty buffer, used before if there is one.
+  /// An empty buffer, recycled from a written chunk if possible.
   [[nodiscard]] Buffer spare_buffer();
 
   void drain(Ticket ticket);
-  /// One at a time, since the kernel reports a lost page to only one of two syncs.
+  /// Syncs run one at a time, since the kernel reports a lost page to only one of two concurrent syncs.
   void sync(LogFile& file);
   [[nodiscard]] SyncTimes sync_times() const;
   /// Ends the helper. Nothing may be added meanwhile.
@@ -59,7 +59,7 @@ class WriteQueue {
   void help();
 
   const bool will_sync_;
-  std::mutex write_mutex_;  // Taken before `mutex_`, as is the next.
+  std::mutex write_mutex_;  // This and `sync_mutex_` are taken before `mutex_`.
   std::mutex sync_mutex_;
   mutable std::mutex mutex_;
   std::condition_variable changed_;

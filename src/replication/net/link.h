@@ -21,7 +21,7 @@ class HungUp : public Error {
 struct Patience {
   std::chrono::seconds read{60};   ///< For any byte to come.
   std::chrono::seconds write{60};  ///< For any byte to be taken.
-  /// For everything, so that a peer cannot hold on by trickling.
+  /// An overall limit, so that a peer cannot hold the connection by sending slowly.
   std::optional<Clock::time_point> deadline{};
 };
 
@@ -37,7 +37,7 @@ class Link {
   /// Waits for at least one byte, and returns the count.
   virtual std::size_t read(MutableBytes out) = 0;
   virtual void write(Bytes bytes) = 0;
-  /// Never waits.
+  /// Whether the peer has closed the connection. Never waits.
   [[nodiscard]] virtual bool hung_up() = 0;
   virtual void set_patience(const Patience& patience) = 0;
 };

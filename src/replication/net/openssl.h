@@ -1,5 +1,6 @@
 #pragma once
 
+// Ownership of OpenSSL's objects, and its errors as exceptions.
 #include <openssl/err.h>
 
 #include <memory>

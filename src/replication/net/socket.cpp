@@ -21,8 +21,8 @@ namespace {
 using asio::ip::tcp;
 using std::chrono::milliseconds;
 
-// MySQL sends a backlog 16 KiB at a time. To be woken for each piece costs both sides more than the piece does, so
-// a reader that keeps up lets several gather.
+// MySQL sends a backlog 16 KiB at a time. A wake-up for each send costs both sides more than the bytes do, so a reader
+// that keeps up sleeps briefly and reads several at once.
 constexpr std::size_t bulk_read = 8U << 10;
 constexpr std::chrono::microseconds gathering_time{200};
 
@@ -74,7 +74,7 @@ class TcpSocket final : public Socket {
   }
 
   void write(Bytes bytes) override {
-    outrunning_ = false;  // An answer is awaited, and must not be late.
+    outrunning_ = false;  // The next read is for an answer, and must not be delayed.
     for (auto since = Clock::now(); !bytes.empty();) {
       asio::error_code error;
       bytes = bytes.subspan(socket_.write_some(asio::buffer(bytes.data(), bytes.size()), error));
@@ -189,7 +189,7 @@ class Race {
   std::list<Runner> waiting_;
   std::list<Runner> running_;
   asio::error_code failure_ = asio::error::host_not_found;
-  bool failed_ = false;  // Since the last start.
+  bool failed_ = false;  // An attempt has failed since the last one was started.
 };
 
 }  // namespace

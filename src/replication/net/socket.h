@@ -18,8 +18,8 @@ class Socket : public Link {
   virtual void interrupt() noexcept = 0;
 };
 
-/// For a server that speaks first. Takes the first of the host's addresses that does, or the last that is left.
-/// Throws `network` on failure, timeout or stop.
+/// Connects to a server that sends a greeting. Uses the first of the host's addresses to send one, or the only address
+/// that has not failed. Throws `network` on failure, timeout or stop.
 [[nodiscard]] std::unique_ptr<Socket> connect_to(const Endpoint& endpoint, std::chrono::seconds timeout,
                                                  const std::stop_token& stop);
 

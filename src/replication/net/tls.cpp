@@ -112,7 +112,7 @@ std::exception_ptr Tls::failure_of(int cause) {
   if (cause == SSL_ERROR_ZERO_RETURN) return std::make_exception_ptr(HungUp());
   try {
     drain();
-  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): the alert is a courtesy, and `reason` says more.
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): sending the alert is optional; `reason` is reported.
   }
   if (const long verdict = SSL_get_verify_result(ssl);
       SSL_get_verify_mode(ssl) != SSL_VERIFY_NONE && verdict != X509_V_OK) {

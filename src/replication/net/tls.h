@@ -34,7 +34,7 @@ class TlsContext {
 
   std::shared_ptr<ssl_ctx_st> context_;
   bool server_;
-  std::string host_;  // The name that the source was given by.
+  std::string host_;  // The source's host name, for SNI. Empty for an address.
 };
 
 /// TLS over a link, which must outlive it. OpenSSL sees only memory, so many records go to a socket call.
@@ -43,7 +43,7 @@ class Tls {
   /// Shakes hands. `early` is what was read from the link beyond the last plain packet.
   Tls(Link& link, const TlsContext& context, Bytes early);
 
-  /// As `Link`'s.
+  /// These work as `Link::read` and `Link::write` do.
   std::size_t read(MutableBytes out);
   void write(Bytes bytes);
 
@@ -53,7 +53,7 @@ class Tls {
  private:
   void feed(Bytes records);
   void drain();
-  /// After a call that gave `result`: fetches input into `scratch` if it lacked only that, and throws otherwise.
+  /// Handles an OpenSSL call that failed with `result`: reads more input through `scratch` if it needs that, or throws.
   void refill(int result, MutableBytes scratch);
   [[nodiscard]] std::exception_ptr failure_of(int cause);
 

@@ -62,7 +62,7 @@ void TlsContext::use(const Certificate& certificate) {
                       SSL_CTX_check_private_key(context_.get()) == 1,
                   cat("cannot load the private key of ", chain.native(), " from ", key.native()));
 
-  // Only a peer that verifies it will mind, so it is no error.
+  // A certificate that is out of date is only a warning, since peers that do not verify it still connect.
   const X509* own = SSL_CTX_get0_certificate(context_.get());
   const bool expired = X509_cmp_current_time(X509_get0_notAfter(own)) < 0;
   if (expired || X509_cmp_current_time(X509_get0_notBefore(own)) > 0) {

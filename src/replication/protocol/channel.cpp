@@ -105,7 +105,7 @@ void Channel::queue(Bytes bytes) {
 
 void Channel::flush() {
   if (queued_ > 0) write(out_.reveal().first(std::exchange(queued_, 0)));
-  if (frames_) sequence_ = frames_->sequence();  // As MySQL does.
+  if (frames_) sequence_ = frames_->sequence();  // MySQL continues packet numbers from the frame number.
 }
 
 void Channel::write(Bytes bytes) { frames_ ? frames_->write(bytes) : write_link(bytes); }

@@ -27,7 +27,7 @@ class Channel {
   Channel(Link& link, std::size_t limit);
 
   void set_limit(std::size_t limit) noexcept { limit_ = limit; }
-  /// Take larger buffers, for a stream of events.
+  /// These switch to larger buffers, for a stream of events.
   void expect_stream_in();
   void expect_stream_out();
 

@@ -15,7 +15,7 @@ constexpr std::size_t frame_content = 128U << 10;
 constexpr std::size_t worth_packing = 50;
 constexpr std::size_t frame_read_size = 64U << 10;
 
-/// Gives up what a large frame has left.
+/// Frees a buffer that a large frame has enlarged.
 void trim_memory(Buffer& buffer) {
   if (buffer.empty() && buffer.capacity() > 4 * frame_content) buffer = {};
 }

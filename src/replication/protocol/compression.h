@@ -26,7 +26,8 @@ class CompressedFrames {
   /// `early` is what was read beyond the last plain packet.
   CompressedFrames(Compression compression, int level, Bytes early, Read read, Write write);
 
-  /// As `Link`'s. A frame that does not unpack to its stated length throws `SqlError`.
+  /// These work as `Link::read` and `Link::write` do. A frame that does not unpack to its stated length throws
+  /// `SqlError`.
   std::size_t read(MutableBytes out);
   void write(Bytes bytes);
 
@@ -39,7 +40,7 @@ class CompressedFrames {
   bool unpack_frame();
   void read_more();
   [[nodiscard]] bool unpack(Bytes packed, MutableBytes plain);
-  /// The size, or 0 if it does not fit.
+  /// Returns the compressed size, or 0 if the result does not fit in `packed`.
   [[nodiscard]] std::size_t pack(Bytes plain, MutableBytes packed);
 
   int level_;

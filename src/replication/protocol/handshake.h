@@ -72,9 +72,9 @@ struct LoginRequest {
   std::string plugin{};
   int zstd_level = default_zstd_level;
 
-  /// Of the two, MySQL takes zlib.
+  /// If the client asks for both zlib and zstd, zlib wins, as in MySQL.
   [[nodiscard]] Compression compression() const noexcept;
-  /// Whether the packet is only the fixed start of one, which asks for TLS before the rest.
+  /// Whether the packet is the short form of a login request, which asks to start TLS first.
   [[nodiscard]] static bool asks_for_tls(Bytes payload);
   [[nodiscard]] static LoginRequest decode(Bytes payload);
   /// From `COM_CHANGE_USER`, which has no capabilities.

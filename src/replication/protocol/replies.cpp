@@ -57,7 +57,7 @@ Payload error_packet(const SqlError& error) {
   constexpr std::size_t longest_message = 511;  // What MySQL's clients keep.
   Payload out;
   out.byte(error_marker).number(static_cast<std::uint16_t>(error.number()), 2);
-  // This one comes in place of the greeting, before a client knows that there are states.
+  // `too_many_connections` replaces the greeting, when a client does not yet expect an SQL state.
   if (error.number() != Errno::too_many_connections) out.text("#").text(sql_state(error.number()));
   return out.text(std::string_view(error.what()).substr(0, longest_message));
 }

@@ -44,7 +44,7 @@ std::string ask_for_gtid_mode(Channel& channel, DumpMode dump_mode) {
 }
 
 std::optional<Position> ask_for_end(Channel& channel) {
-  for (const char* statement : {"SHOW BINARY LOG STATUS", "SHOW MASTER STATUS"}) {  // Before 8.2, only the second.
+  for (const char* statement : {"SHOW BINARY LOG STATUS", "SHOW MASTER STATUS"}) {  // The first is new in 8.2.
     try {
       channel.send_command(command_packet(Opcode::query).text(statement));
       const Row row = read_row(channel);
@@ -65,7 +65,7 @@ GtidSet parse_owned(std::string text) {
   return GtidSet::parse(text);
 }
 
-/// A GTID is owned, then executed, then purged, so in this order none slips between two answers.
+/// A GTID moves from owned to executed to purged. Asking in that order cannot miss one that moves meanwhile.
 void ask_for_gtids(Channel& channel, SourceFacts& facts) {
   facts.gtid_owned = parse_owned(ask_if_known(channel, "gtid_owned").value_or(""));
   try {

@@ -25,7 +25,7 @@ void GtidReceiver::check_caught_up(const SourceFacts& source) const {
 }
 
 std::optional<Receiver::End> GtidReceiver::explain_error(const SqlError& error) {
-  // Only the text tells this from the other causes of that error. The second is a binvault's.
+  // MySQL has one error number for all dump failures, so match the text. The second phrase is binvault's own.
   const std::string_view text = error.what();
   if (text.find("anonymous transaction") != text.npos || text.find("without a GTID") != text.npos) {
     throw Halt::anonymous_transaction(error.what());
@@ -45,11 +45,11 @@ void GtidReceiver::take(const Event& event, Stream& stream) {
 }
 
 void GtidReceiver::pause(Stream& stream) {
-  // Between a rotate event and its format description, the last of each do not belong together.
+  // Between a rotate event and its format description, `last_rotate` and `last_format` are of different files.
   if (!dump_.between_files) leave_stored_files(stream);
 }
 
-/// The name in it is only ever shown and sent back. Our files have names of their own.
+/// The file name in a rotate event is only displayed and sent back to the source. It is never used as a path.
 void GtidReceiver::take_rotate(const Event& event, const Stream& stream) {
   begin_log(stream);
   if (!dump_.in_stored_files) return sink_.rotate(event);
@@ -64,7 +64,8 @@ void GtidReceiver::take_format(const Event& event, Stream& stream) {
   if (!dump_.in_stored_files) return describe(event, stream);
   dump_.last_format.emplace(event);
   dump_.between_files = false;
-  // A restart before the proof is in the log already, and would drop temporary tables that were made since.
+  // A source restart before the checked transactions is stored already. Repeating it would make replicas drop the
+  // temporary tables made since.
   if (dump_.resume_point.proofs.empty()) {
     dump_.restarted = std::max(dump_.restarted, FormatDescription::decode(event.bytes()).created);
   }

@@ -26,14 +26,14 @@ class GtidReceiver final : public Receiver {
     TransactionTracker tracker{};
     Use use = Use::store;
     binlog::history::Fingerprint fingerprint{};
-    bool dropped_any = false;  // New transactions came before the proof, and must be asked for again.
+    bool dropped_any = false;  // New transactions came before the checked ones, so must be fetched again.
 
-    // The dump goes over files that the log has had already. Only the last of them is announced to it again.
+    // True while the dump resends files that the log already has. Only the last such file is announced to the log.
     bool in_stored_files = false;
     std::optional<OwnedEvent> last_rotate{};
     std::optional<OwnedEvent> last_format{};
     bool between_files = false;
-    std::uint32_t restarted = 0;  // The creation time of a file after the proof.
+    std::uint32_t restarted = 0;  // When the source last restarted, if after the checked transactions.
   };
 
   void take(const Event& event, Stream& stream) override;

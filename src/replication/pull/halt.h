@@ -1,6 +1,7 @@
 #pragma once
 
-// A break between a log and its source that trying again would hide, not heal. docs/formats.md has its record.
+// A permanent stop of pulling, because the source does not continue the log. It is recorded in the directory, so that a
+// restart cannot hide it. docs/formats.md has the record's layout.
 
 #include <filesystem>
 #include <optional>
@@ -13,7 +14,7 @@ namespace binvault::replication {
 
 class Halt : public Error {
  public:
-  /// Each gives the way on as its hint.
+  /// Each of these has a hint that tells the user how to go on.
   [[nodiscard]] static Halt other_history(const std::string& cause);
   [[nodiscard]] static Halt anonymous_transaction(const std::string& cause);
 

@@ -12,7 +12,8 @@
 namespace binvault::replication {
 namespace {
 
-/// Its format description, which is valid until the channel's next packet.
+/// Starts a dump of the source's file `name`, and returns its format description, valid until the channel's next
+/// packet.
 Event start_of_file(Channel& channel, const std::string& name) try {
   channel.send_command(DumpRequest{.start = {name}, .blocking = false}.encode());
   channel.expect_stream_in();

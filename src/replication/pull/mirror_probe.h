@@ -1,6 +1,6 @@
 #pragma once
 
-// A look at the start of the file that a mirror would ask for. It leaves the connection in a dump.
+// Checks that a source can send the file that a mirror needs. Each leaves the connection in a dump, so close it next.
 
 #include <filesystem>
 
@@ -12,7 +12,7 @@ namespace binvault::replication {
 /// Throws unless the source has this file. An empty name stands for its oldest.
 void probe_first_file(Channel& channel, const std::string& name);
 
-/// Throws if the source's file of that name begins otherwise, or is gone before the mirror has its end.
+/// Throws if the source's file of the same name begins differently, or was purged before the mirror fetched its end.
 void probe_mirrored_file(Channel& channel, const std::filesystem::path& file, Keyring* keyring);
 
 }  // namespace binvault::replication

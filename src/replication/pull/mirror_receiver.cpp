@@ -48,7 +48,8 @@ void MirrorReceiver::take(const Event& event, Stream& stream) {
 }
 
 std::optional<Receiver::End> MirrorReceiver::explain_error(const SqlError& error) {
-  // Only the text tells the causes of this error apart. The second of each pair is a binvault's.
+  // MySQL has one error number for all dump failures, so match the text. In `lacks_file`, the second phrase is
+  // binvault's.
   const auto says = [text = std::string_view(error.what())](std::string_view part) {
     return text.find(part) != text.npos;
   };

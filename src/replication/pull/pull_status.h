@@ -18,7 +18,7 @@ struct PullProgress {
   Phase phase = Phase::connecting;
   std::uint32_t source_id = 0;
   std::string source_uuid{};
-  std::string gtid_mode{};  ///< The source's; empty until it has told.
+  std::string gtid_mode{};  ///< The source's setting; empty until it has answered.
   bool semisync = false;
   Position position{};     ///< In the source's log.
   std::int64_t retry = 0;  ///< Seconds between attempts.
@@ -26,15 +26,15 @@ struct PullProgress {
   std::string error{};
   std::time_t error_time = 0;
   bool for_good = false;       ///< The source cannot continue the log, and trying again will not change that.
-  RowSettings row_settings{};  ///< The source's, if the server has clients to tell.
+  RowSettings row_settings{};  ///< The source's settings, if `want_row_settings` was called.
 
   std::uint64_t transactions = 0;
   std::uint64_t bytes = 0;
   std::uint64_t failures = 0;
 
   bool has_heard = false;                  ///< An event or a heartbeat has come since the server's start.
-  Clock::time_point heard = Clock::now();  ///< The last, or else that start.
-  std::int64_t age = 0;                    ///< Of that event when it came, in seconds; 0 for a heartbeat.
+  Clock::time_point heard = Clock::now();  ///< When the last one came, or else the server's start.
+  std::int64_t age = 0;                    ///< How old the last event was on arrival, in seconds; 0 for a heartbeat.
 
   /// How long ago the log last had all that the source had, in seconds. A source that is idle sends a heartbeat each
   /// second, so any longer silence counts.

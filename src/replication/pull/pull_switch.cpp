@@ -4,7 +4,7 @@ namespace binvault::replication {
 
 bool PullSwitch::set(bool on) {
   std::unique_lock lock(mutex_);
-  // The status tells that pulling has given up a moment before it returns.
+  // The status shows `stopped` just before `pull` returns. Wait for that return, so that `on_` is up to date.
   changed_.wait(lock, [this] { return !on_ || status_.get().phase != PullProgress::Phase::stopped; });
   if (on == on_ || over_) return false;
   if (on) {

@@ -13,10 +13,10 @@ class PullSwitch {
  public:
   explicit PullSwitch(PullStatus& status) : status_(status) {}
 
-  /// False if it was so already. Switching off returns once the pulling has ended.
+  /// Returns false if the switch was in that state already. Switching off waits until pulling has ended.
   bool set(bool on);
-  /// Calls `pull` each time that the switch goes on, with a token for its going off, and switches off when that
-  /// returns. Goes on until `stop`, or until `pull` returns true or throws.
+  /// Calls `pull` each time that the switch is turned on, with a token that stops when it is turned off. The switch
+  /// turns off when `pull` returns. Ends at `stop`, or when `pull` returns true or throws.
   void drive(const std::stop_token& stop, const std::function<bool(const std::stop_token&)>& pull);
 
  private:
@@ -25,7 +25,7 @@ class PullSwitch {
   PullStatus& status_;
   std::mutex mutex_;
   std::condition_variable_any changed_;
-  std::stop_source turn_;  // Another for each time that it goes on.
+  std::stop_source turn_;  // Replaced each time that the switch is turned on.
   bool on_ = true;
   bool over_ = false;
 };

@@ -13,7 +13,8 @@
 
 namespace binvault::replication {
 
-/// Keeps a store up with its source, one connection after another. The log itself is its only place-keeper.
+/// Pulls from the source into a store, and reconnects after failures. It resumes from what the log holds, and saves no
+/// position of its own.
 class Puller {
  public:
   /// What `run` does if the source cannot continue the log.
@@ -22,13 +23,13 @@ class Puller {
   Puller(const SourceAccess& access, Store& store);
 
   [[nodiscard]] const PullStatus& status() const noexcept { return status_; }
-  /// Whether the source has not let it begin, or go on.
+  /// Whether pulling has halted, or the source has never accepted a dump.
   [[nodiscard]] bool turned_away() const noexcept { return halted_ || !receiver_ || !receiver_->accepted(); }
 
   /// Returns at a stop, or when caught up with `once`. Throws what trying again would not mend.
   void run(AtGap at_gap, const std::stop_token& stop);
   [[nodiscard]] PullSwitch& power() noexcept { return switch_; }
-  /// Has each connection ask for them, before `run`.
+  /// Makes each connection ask for the source's row settings. Call it before `run`.
   void want_row_settings() noexcept { wants_row_settings_ = true; }
   /// One attempt, over a link that is connected.
   Receiver::End pull(Link& link, Receiver::After after = Receiver::After::anything);
@@ -47,12 +48,13 @@ class Puller {
   PullStatus status_;
   PullSwitch switch_{status_};
   std::shared_ptr<Log> log_;
-  std::unique_ptr<Receiver> receiver_;  // Lives as long as `log_` works.
+  std::unique_ptr<Receiver> receiver_;  // Replaced whenever the store reopens `log_`.
   SourceFacts source_;                  // Of the last connection.
-  /// As the directory records it. Only a source that shows the log's history by content, and goes on, lifts it.
+  /// The halt recorded in the directory. It is lifted only when a source matches the log's stored transactions and
+  /// sends a new one.
   std::optional<Halt> halt_;
   bool halted_ = false;
-  bool settled_ = false;  // It has pulled or been switched off, so a refusal no longer ends the server.
+  bool settled_ = false;  // Pulling has streamed or been switched off, so a refused login is no longer fatal.
   bool wants_row_settings_ = false;
 };
 

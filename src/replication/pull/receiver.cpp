@@ -80,7 +80,7 @@ void Receiver::take_packet(Bytes packet, Stream& stream) {
     stream.checksums = FormatDescription::decode(packet).checksums;
   }
   take_event(Event(packet, stream.checksums), stream);
-  // Half a transaction is on no disk, whatever the source asks.
+  // Never acknowledge the middle of a transaction: it is not on disk yet.
   if (wants_ack && !stream.in_transaction && proven()) stream.unacknowledged = stream.position;
 }
 
@@ -118,7 +118,7 @@ void Receiver::settle(Channel& channel, Stream& stream) {
     channel.flush();
     stream.unacknowledged.reset();
   } else if (stream.idle) {
-    log_.flush();  // Brings out a failed write, which no later commit might.
+    log_.flush();  // Throws if a background write has failed, since an idle source sends no commit to show it.
   }
   if (!stream.described) return;
 

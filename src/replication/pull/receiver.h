@@ -13,13 +13,13 @@
 
 namespace binvault::replication {
 
-/// Puts a source's dumps into the store's log, which must outlive it. This class knows the stream: its packets,
-/// positions, heartbeats and acknowledgements. A derived one knows where a dump begins, and what is stored.
+/// Stores a source's dumps in the store's log, which must outlive the receiver. This class handles packets, positions,
+/// heartbeats and acknowledgements. A derived class decides where a dump begins, and what is stored.
 class Receiver {
  public:
   enum class End {
     of_dump,    ///< The source ended it, and everything is on disk.
-    ask_again,  ///< This dump has shown how to ask for the next.
+    ask_again,  ///< The dump must be requested again, from a better start.
   };
   /// What came before a dump.
   enum class After { anything, ask_again, halt };
@@ -27,8 +27,8 @@ class Receiver {
   [[nodiscard]] static std::unique_ptr<Receiver> make(Log& log, Store& store, PullStatus& status);
   virtual ~Receiver() = default;
 
-  /// Nothing if pulling has halted, and this source could not show that it has the log's history.
-  /// Throws `Halt` if it surely has not.
+  /// Chooses the dump request. Nothing if pulling has halted, and this source cannot show that it has the log's
+  /// history. Throws `Halt` if the source certainly has another history.
   [[nodiscard]] virtual std::optional<DumpRequest> plan(const SourceFacts& source, After after) = 0;
   /// Follows the dump that was planned. Throws `Halt` if the source does not continue the log.
   End follow(Channel& channel, const SourceFacts& source);
@@ -60,15 +60,16 @@ class Receiver {
 
   Receiver(Log& log, Store& store, PullStatus& status) : log_(log), store_(store), status_(status) {}
 
-  /// Any event but a heartbeat.
+  /// Handles the dump's next event, which is never a heartbeat.
   virtual void take(const Event& event, Stream& stream) = 0;
   /// Whether the source has shown that it continues the log, so that the log has all that the dump has passed.
   [[nodiscard]] virtual bool proven() const = 0;
-  /// When the bytes at hand are used up.
+  /// Called before the receiver waits for more bytes from the source.
   virtual void pause(Stream& /*stream*/) {}
-  /// The dump has failed.
+  /// Called when the dump fails.
   virtual void drop_open_transaction() noexcept {}
-  /// For the error that a dump ends with. Throws what it means, if that is more than it says.
+  /// Interprets the error that ended a dump: throws a clearer error, returns how to go on, or returns nothing to let it
+  /// pass.
   virtual std::optional<End> explain_error(const SqlError& error) = 0;
 
   void count_transaction() {
@@ -80,14 +81,15 @@ class Receiver {
 
   [[noreturn]] static void reject(std::string_view what, const Stream& stream);
   static const Event& checked(const Event& event, const Stream& stream);
-  /// Throws unless the log has each of these.
+  /// Throws unless the log has all of `gtids`.
   void check_has(const GtidSet& gtids) const;
 
  private:
   End take_packets(Channel& channel, Stream& stream);
   void take_packet(Bytes packet, Stream& stream);
   void take_event(const Event& event, Stream& stream);
-  /// What is put off until the bytes at hand are used up, so that many transactions share it.
+  /// Syncs, acknowledges and updates the status. It runs only when the received bytes are used up, so that many
+  /// transactions share the cost.
   void settle(Channel& channel, Stream& stream);
 
   Log& log_;

@@ -64,7 +64,7 @@ ResumePoint ResumePoint::plan(const LogView& log, const SourceFacts& source, con
   };
   prove(shared);
   const GtidSet news = source.gtid_executed.value_or(GtidSet{}).without(plan.have);
-  GtidSet continued;  // What the log has of the UUIDs that are done.
+  GtidSet continued;  // The shared GTIDs of the UUIDs that have a checked transaction.
   for (const GtidRange& range : plan.proofs.empty() ? std::vector<GtidRange>() : news.ranges()) {
     const GtidSet among = shared.of(range.uuid);
     if (continued.contains(among) || among.contains(plan.proofs.front().gtid)) continue;

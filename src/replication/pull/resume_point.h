@@ -8,22 +8,22 @@
 
 namespace binvault::replication {
 
-/// Where one dump takes up a log. It asks again for a stored transaction or two, to see that they are the source's.
+/// Where a dump by GTIDs resumes. It requests a few stored transactions again, to check that the source has the same.
 struct ResumePoint {
   using CheckedTransaction = binlog::history::CheckedTransaction;
 
   GtidSet have{};  ///< What the dump request leaves out.
   /// What an empty log begins after, once the source has accepted the dump.
   GtidSet begin_after{};
-  /// The last stored transaction that the source has, and the last of each UUID that it has more of. Nothing is stored
-  /// until these have come and match.
+  /// The transactions to compare: the last stored one that the source also has, and the last shared one of each UUID
+  /// for which the source has new transactions. Nothing is stored until these have come and match.
   std::vector<CheckedTransaction> proofs{};
-  /// The very last, if the source is yet to get it.
+  /// The last stored transaction that the source lacks. It is compared if the source sends it later.
   std::optional<CheckedTransaction> awaited{};
 
   /// Throws `gtids_missing` if the source has purged what the log lacks, and `Halt` if it has lost what the log has.
   [[nodiscard]] static ResumePoint plan(const LogView& log, const SourceFacts& source, const SourceOptions& options);
-  /// Does without the proofs, which an earlier dump has given.
+  /// Skips the comparisons, which an earlier dump has made.
   void take_as_proven();
 };
 

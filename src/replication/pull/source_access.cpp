@@ -72,7 +72,7 @@ std::string SourceAccess::log_in(Channel& channel) const {
 std::string SourceAccess::log_in(Channel& channel, const Credentials& own) const {
   const Greeting greeting = Greeting::decode(unless_error(channel.receive()));
   Challenge challenge = greeting.challenge;
-  if (challenge.plugin != native_plugin) challenge.plugin = caching_sha2_plugin;  // If it is another, it will say so.
+  if (challenge.plugin != native_plugin) challenge.plugin = caching_sha2_plugin;  // Or the source corrects us.
 
   LoginRequest request{capability::basic, options_.account.user,
                        prove_password(own.account.password, challenge.plugin, challenge.nonce), challenge.plugin};

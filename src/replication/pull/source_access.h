@@ -28,7 +28,7 @@ class SourceAccess {
   [[nodiscard]] const SourceOptions& options() const noexcept { return options_; }
   /// From the greeting to the OK. Returns the source's version.
   std::string log_in(Channel& channel) const;
-  /// Reads those files again, and the password's. Throws if one will not do.
+  /// Reloads the certificates, keys and password from their files. Throws if one is unusable.
   [[nodiscard]] Renewal read_again();
 
  private:

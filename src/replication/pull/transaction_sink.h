@@ -14,11 +14,11 @@ class TransactionSink {
   /// The log must outlive it.
   TransactionSink(Log& log, const Store& store);
 
-  /// The source's rotate event.
+  /// Takes the source's rotate event, which only a relay log stores.
   void rotate(const Event& event);
-  /// `file` tells the source's file from any other.
+  /// Takes the source's format description. `file` is a unique id of the source's file that it begins.
   void describe(const Event& format, std::string file);
-  /// An event of a transaction, and whether it is the last.
+  /// Takes an event of a transaction. `ends` is true for the last event.
   void add(const Event& event, bool ends);
   /// Drops a transaction that has not ended.
   void roll_back() noexcept;
@@ -28,8 +28,8 @@ class TransactionSink {
 
   Log& log_;
   std::optional<Session> session_;  // Of a binary log.
-  std::string source_file_;         // The one that our newest file follows.
-  /// For a relay log. MySQL's applier waits for ever behind half a transaction, so none may get there.
+  std::string source_file_;         // The id of the source's file that our newest file follows.
+  /// Holds a relay log's open transaction until its end, since MySQL's applier waits for ever after half a transaction.
   std::optional<cache::Cache> held_;
   std::uint64_t held_events_ = 0;
   bool held_checksums_ = false;
