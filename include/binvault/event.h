@@ -158,7 +158,7 @@ void unpack_payload(const Event& payload, const std::function<void(const Event&)
 /// What an event does to the transaction around it.
 enum class Boundary : std::uint8_t {
   outside,  ///< Part of no transaction, like a rotate event, even one that a relay log has in the middle of one.
-  begins,   ///< If a transaction was open, that one will never be finished.
+  begins,   ///< A transaction that was still open will never be finished.
   inside,
   ends,
   whole,  ///< A transaction of one event, in a log without GTID events.
@@ -176,7 +176,7 @@ class TransactionTracker {
   }
 
   [[nodiscard]] bool in_transaction() const noexcept { return state_ != State::idle; }
-  /// Of the transaction that is open or ended last. Nothing if that one is anonymous.
+  /// The GTID of the transaction that is open or ended last. Nothing if it is anonymous.
   [[nodiscard]] const std::optional<Gtid>& gtid() const noexcept { return gtid_; }
 
  private:

@@ -55,7 +55,7 @@ class GtidSet {
   /// The untagged form, which every MySQL reads, unless the set has a tag.
   [[nodiscard]] std::vector<std::uint8_t> encode() const;
 
-  /// False if the set had it already.
+  /// False if the set had the GTID already.
   bool add(const Gtid& gtid);
   void add(const GtidSet& other);
   /// Does nothing if `last` is below `first`.

@@ -86,7 +86,7 @@ struct Selection {
   std::optional<std::chrono::sys_seconds> start_time{};  ///< From the first transaction at or after this time,
   std::optional<std::chrono::sys_seconds> stop_time{};   ///< up to the first with an event at or after this one.
   std::optional<GtidSet> include{};
-  /// What a backup has. Transactions without a GTID that come before its last one count as in it too.
+  /// The GTIDs that a backup has. Transactions without a GTID that come before the last of these are left out too.
   GtidSet exclude{};
   bool after_backup = false;  ///< `exclude` stands for a backup even if it is empty.
   bool allow_gaps = false;    ///< Read on past missing files and damage, with a warning for each.
@@ -110,7 +110,7 @@ class LogView {
   /// binary log, or the relay log if there is none; if that leaves a choice, `path` must be an index.
   [[nodiscard]] static LogView open(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring,
                                     const Assurance& assurance = {});
-  /// The same for every set that `path` stands for.
+  /// Like `open`, for every set of logs that `path` stands for.
   [[nodiscard]] static std::vector<LogView> open_all(const std::filesystem::path& path,
                                                      const std::shared_ptr<Keyring>& keyring,
                                                      const Assurance& assurance = {});
@@ -123,7 +123,7 @@ class LogView {
   [[nodiscard]] Position end() const;
   /// Every whole transaction that the log has or had: for a relay log, the retrieved set.
   [[nodiscard]] GtidSet gtid_executed() const;
-  /// Those that came before the oldest file.
+  /// The GTIDs that came before the oldest file.
   [[nodiscard]] GtidSet gtid_purged() const;
 
   /// An empty file name means the oldest file. Throws `not_found` unless an event begins, or the file ends, there.

@@ -26,11 +26,11 @@ struct TableChanges {
 struct Transaction {
   std::optional<Gtid> gtid{};
   Position position{};      ///< Of its first event.
-  std::uint32_t time = 0;   ///< The same, in Unix time.
+  std::uint32_t time = 0;   ///< Of its first event, in Unix time.
   std::uint64_t bytes = 0;  ///< As it is stored, compressed or not.
-  /// Those that the log has, a semicolon and a line break between them, cut at 64 KiB. These may be any bytes.
+  /// The statements that the log has, joined by a semicolon and a line break, cut at 64 KiB. They may be any bytes.
   std::string statement{};
-  std::vector<TableChanges> tables{};  ///< Those that it has row events for.
+  std::vector<TableChanges> tables{};  ///< The tables that it has row events for.
 };
 
 /// Shows `visit` each selected transaction that has at least `min_rows` rows in the selected tables, and returns the
@@ -51,9 +51,9 @@ struct UndoOptions {
 struct Undone {
   std::uint64_t transactions = 0;
   GtidSet gtids{};                 ///< Of the transactions that are reversed.
-  std::uint64_t rows = 0;          ///< The changes of theirs that are reversed.
+  std::uint64_t rows = 0;          ///< The row changes that are reversed.
   std::uint64_t changed_rows = 0;  ///< The rows that were skipped or overwritten.
-  std::uint32_t logs_end = 0;      ///< The Unix time of their last transaction. It has seen no change after that.
+  std::uint32_t logs_end = 0;      ///< The Unix time of the logs' last transaction. No later change was seen.
   std::vector<std::string> warnings{};
 };
 

@@ -8,33 +8,35 @@
 #include "binvault/transactions.h"
 
 namespace binvault {
-namespace binlog {
+namespace changes {
 namespace {
+
+namespace rows = binlog::rows;
 
 /// Adds up one transaction at a time.
 class Tally {
  public:
   explicit Tally(const rows::TablePatterns& tables) : tables_(tables) {}
 
-  void take(const TransactionReader& pass, const Event& event) {
-    if (pass.begins()) begin(pass, event);
+  void take(const binlog::TransactionReader& reader, const Event& event) {
+    if (reader.begins()) begin(reader, event);
     sum_.bytes += event.bytes().size();
     try {
       walker_.take(
           event, [this](rows::RowsEvent& found) { count(found); }, [this](const Event& other) { note(other); });
     } catch (const Error& error) {
-      throw Error(error.code(), cat("in transaction ", pass.name(), ", ", error.what()), error.hint());
+      throw Error(error.code(), cat("in transaction ", reader.name(), ", ", error.what()), error.hint());
     }
   }
 
   [[nodiscard]] const Transaction& transaction() const noexcept { return sum_; }
-  /// In the tables that were asked for.
+  /// The number of rows in the tables that were asked for.
   [[nodiscard]] std::uint64_t rows() const noexcept { return rows_; }
 
  private:
-  void begin(const TransactionReader& pass, const Event& first) {
-    sum_.gtid = pass.gtid();
-    sum_.position = pass.start();
+  void begin(const binlog::TransactionReader& reader, const Event& first) {
+    sum_.gtid = reader.gtid();
+    sum_.position = reader.start();
     sum_.time = first.timestamp();
     sum_.bytes = rows_ = 0;
     sum_.statement.clear();
@@ -58,7 +60,7 @@ class Tally {
   void note(const Event& event) {
     if (event.type() == EventType::rows_query && !event.body().empty()) add_statement(to_text(event.body().subspan(1)));
     if (!rows::is_statement_event(event.type())) return;
-    const Statement statement = Statement::decode(event);
+    const binlog::Statement statement = binlog::Statement::decode(event);
     if (rows::effect_of(statement) != rows::Effect::framing) add_statement(statement.sql);
   }
 
@@ -76,19 +78,20 @@ class Tally {
 };
 
 }  // namespace
-}  // namespace binlog
+}  // namespace changes
 
 std::vector<std::string> list_transactions(const LogView& logs, const Selection& selection, std::uint64_t min_rows,
                                            const std::function<void(const Transaction&)>& visit,
                                            const Progress& progress) {
   const binlog::rows::TablePatterns tables(selection.tables);
+  const Logger::Scope scope(binlog::Catalog::of(logs)->logger());
   binlog::Warnings warnings;
-  binlog::TransactionReader pass(logs, selection,
-                                 {.warn = warnings.sink(), .progress = progress, .only_tallies = true});
-  binlog::Tally tally(tables);
-  while (const Event* event = pass.next()) {
-    tally.take(pass, *event);
-    if (pass.ends() && tally.rows() >= min_rows) visit(tally.transaction());
+  binlog::TransactionReader reader(logs, selection,
+                                   {.warn = warnings.sink(), .progress = progress, .only_tallies = true});
+  changes::Tally tally(tables);
+  while (const Event* event = reader.next()) {
+    tally.take(reader, *event);
+    if (reader.ends() && tally.rows() >= min_rows) visit(tally.transaction());
   }
   return warnings.take();
 }

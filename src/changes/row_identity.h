@@ -2,7 +2,9 @@
 
 #include "binlog/format/rows_event.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
+
+namespace rows = binlog::rows;
 
 /// The columns by which a table's rows are known again in later events: the primary key if a table map names it, and
 /// otherwise all that every event shows. A row's old image then equals the new image of its last change.
@@ -11,7 +13,7 @@ class RowIdentity {
   explicit RowIdentity(const rows::TableMap& table)
       : seed_(std::hash<std::string>()(table.name)), columns_(table.columns.size(), true) {}
 
-  /// Makes do with what this event shows. True if that changes the hashes.
+  /// Narrows the columns to those that this event shows, or to the key that it names. True if that changes the hashes.
   bool adapt(const rows::RowsEvent& event) {
     const rows::TableMap& table = event.table();
     if (is_key_) return false;
@@ -49,4 +51,4 @@ class RowIdentity {
   bool is_key_ = false;
 };
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

@@ -4,7 +4,7 @@
 
 #include "binvault/error.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
 namespace {
 
 /// The sides go to different buckets, so that a search of one never wades through equal rows on the other.
@@ -23,7 +23,7 @@ RowIndex::Number RowIndex::add() {
   hashes_.insert(hashes_.end(), 2, 0);
   next_.insert(next_.end(), 2, none);
   if (const std::size_t size = buckets_.size(); change >= size * 2) {
-    buckets_ = std::vector<Number>();  // The old ones go first.
+    buckets_ = std::vector<Number>();  // Frees the old buckets first, to keep the peak low.
     buckets_.assign(size * 2, none);
     for (Number slot = 0; slot < hashes_.size(); ++slot) {
       if (hashes_[slot] != 0) link(slot);
@@ -50,4 +50,4 @@ RowIndex::Number RowIndex::take(Side side, std::uint64_t hash) {
   return none;
 }
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

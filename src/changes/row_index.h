@@ -4,7 +4,7 @@
 #include <deque>
 #include <vector>
 
-namespace binvault::binlog {
+namespace binvault::changes {
 
 /// Finds the change that last gave a row its identity, or took it away, by a hash of that identity.
 /// Changes are numbered from 0, and each takes under 30 bytes, also while the index grows.
@@ -15,7 +15,7 @@ class RowIndex {
 
   enum class Side { made, freed };
 
-  /// Throws `unsupported` past 2^31 - 1 changes.
+  /// Numbers a new change. Throws `unsupported` past 2^31 - 1 changes.
   Number add();
   /// That side of the change must not be in the index.
   void put(Number change, Side side, std::uint64_t hash);
@@ -32,4 +32,4 @@ class RowIndex {
   std::vector<Number> buckets_ = std::vector<Number>(1U << 10, none);
 };
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

@@ -4,13 +4,15 @@
 
 #include "binlog/format/rows_event.h"
 
-namespace binvault::binlog::rows {
+namespace binvault::changes {
+
+namespace rows = binlog::rows;
 
 /// Takes the type and the body of a row event that is a whole statement.
 using RowsSink = std::function<void(EventType, Bytes)>;
 
 /// Makes the row events that take back the rows of `event`, last row first. Its images must be full.
 /// `wanted` is asked for each row, in that order, by its place in the event.
-void reverse(RowsEvent event, const std::function<bool(std::size_t)>& wanted, const RowsSink& sink);
+void reverse(rows::RowsEvent event, const std::function<bool(std::size_t)>& wanted, const RowsSink& sink);
 
-}  // namespace binvault::binlog::rows
+}  // namespace binvault::changes

@@ -3,22 +3,22 @@
 #include "base/cat.h"
 #include "binlog/read/transaction_reader.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
 
 /// Transactions for a message to name: the first hundred, and how many there are.
 class TransactionList {
  public:
-  /// Adds the transaction that the pass is in, once.
-  void add(const TransactionReader& pass) {
+  /// Adds the transaction that the reader is in, once.
+  void add(const binlog::TransactionReader& reader) {
     constexpr std::uint64_t most_named = 100;
-    if (pass.start() == last_) return;
-    last_ = pass.start();
+    if (reader.start() == last_) return;
+    last_ = reader.start();
     if (++count_ > most_named) return;
     ++named_;
-    if (pass.gtid()) {
-      gtids_.add(*pass.gtid());
+    if (reader.gtid()) {
+      gtids_.add(*reader.gtid());
     } else {
-      positions_ += cat(positions_.empty() ? "" : ", ", pass.name());
+      positions_ += cat(positions_.empty() ? "" : ", ", reader.name());
     }
   }
 
@@ -38,4 +38,4 @@ class TransactionList {
   std::uint64_t named_ = 0;
 };
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

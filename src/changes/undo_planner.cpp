@@ -2,52 +2,52 @@
 
 #include "base/text.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
 namespace {
 
 constexpr const char* use_a_backup = "restore a backup elsewhere, and `binvault replay` up to the mistake";
 
-/// False if there is none.
-bool reach_next_transaction(TransactionReader& pass) {
-  while (pass.next() != nullptr) {
-    if (pass.begins()) return true;
+/// Reads up to the first event of the next transaction. False if there is none.
+bool reach_next_transaction(binlog::TransactionReader& reader) {
+  while (reader.next() != nullptr) {
+    if (reader.begins()) return true;
   }
   return false;
 }
 
-std::string in_quotes(const Statement& statement) { return cat('"', printable(statement.sql, 100), '"'); }
+std::string in_quotes(const binlog::Statement& statement) { return cat('"', printable(statement.sql, 100), '"'); }
 
 }  // namespace
 
 UndoPlanner::UndoPlanner(const Selection& selection, const UndoOptions& options, Identities& identities,
-                         Warnings& warnings)
+                         binlog::Warnings& warnings)
     : selection_(selection),
       options_(options),
       identities_(identities),
       warnings_(warnings),
       wanted_(selection.tables),
-      journal_(options.spill_directory.empty() ? std::filesystem::temp_directory_path() : options.spill_directory) {}
+      stack_(options.spill_directory.empty() ? std::filesystem::temp_directory_path() : options.spill_directory) {}
 
 bool UndoPlanner::run(const LogView& logs) {
-  // One pass says which transactions are chosen. The other, just behind it, sees those in between and after too.
+  // One reader says which transactions are chosen. The other, just behind it, sees those in between and after too.
   Selection of_any_table = selection_;
   of_any_table.tables.clear();
-  TransactionReader chooser(logs, of_any_table, {warnings_.sink()});
+  binlog::TransactionReader chooser(logs, of_any_table, {warnings_.sink()});
   if (reach_next_transaction(chooser)) {
-    pass_.emplace(logs, Selection{.start = chooser.start(), .allow_gaps = selection_.allow_gaps},
-                  TransactionReader::Options{warnings_.sink(), options_.progress, selection_.allow_gaps});
+    reader_.emplace(logs, Selection{.start = chooser.start(), .allow_gaps = selection_.allow_gaps},
+                    binlog::TransactionReader::Options{warnings_.sink(), options_.progress, selection_.allow_gaps});
     read(chooser);
   }
   if (!stale_) conclude();
   return !stale_;
 }
 
-void UndoPlanner::read(TransactionReader& chooser) {
+void UndoPlanner::read(binlog::TransactionReader& chooser) {
   rows::Walker walker;
   bool more = true;
-  while (const Event* event = pass_->next()) {
-    if (pass_->begins()) {
-      chosen_ = more && pass_->start() == chooser.start();
+  while (const Event* event = reader_->next()) {
+    if (reader_->begins()) {
+      chosen_ = more && reader_->start() == chooser.start();
       kept_ = false;
       last_time_ = event->timestamp();
       if (chosen_) more = reach_next_transaction(chooser);
@@ -58,14 +58,14 @@ void UndoPlanner::read(TransactionReader& chooser) {
           [this](const Event& other) { take_other(other); });
     } catch (const Error& error) {
       if (error.code() != ErrorCode::damaged && error.code() != ErrorCode::unsupported) throw;
-      throw Error(error.code(), cat("in transaction ", pass_->name(), ", ", error.what()), error.hint());
+      throw Error(error.code(), cat("in transaction ", reader_->name(), ", ", error.what()), error.hint());
     }
   }
   if (more) throw Error(ErrorCode::not_found, cat("transaction ", chooser.name(), " was gone at a second reading"));
 }
 
 void UndoPlanner::refuse(const std::string& reason, const std::string& hint) const {
-  throw Error(ErrorCode::irreversible, cat("transaction ", pass_->name(), ' ', reason), hint);
+  throw Error(ErrorCode::irreversible, cat("transaction ", reader_->name(), ' ', reason), hint);
 }
 
 /// Null if the table has no rows to reverse.
@@ -101,20 +101,20 @@ void UndoPlanner::take_rows(rows::RowsEvent& event, std::uint32_t server_id) {
 
   entry_.chosen = chosen;
   entry_.opens = chosen && !std::exchange(kept_, true);
-  if (entry_.opens) format_.emplace(pass_->format_description());
-  entry_.gtid = pass_->gtid();
+  if (entry_.opens) format_.emplace(reader_->format_description());
+  entry_.gtid = reader_->gtid();
   entry_.server_id = server_id;
   entry_.type = event.type();
   entry_.table_map = event.table().body;
   entry_.rows = event.body();
-  journal_.push(entry_);
+  stack_.push(entry_);
 }
 
-UndoJournal::Mark UndoPlanner::take_row(const rows::RowsEvent& event, Table& table, bool chosen) {
+UndoStack::Mark UndoPlanner::take_row(const rows::RowsEvent& event, Table& table, bool chosen) {
   using Side = RowIndex::Side;
   const auto before = table.identity->hash(row_.before);
   const auto after = table.identity->hash(row_.after, row_.before);
-  UndoJournal::Mark mark;
+  UndoStack::Mark mark;
   auto& [maker, freer] = mark.earlier;
   if (before) maker = index_.take(Side::made, *before);
   if (after && after != before) freer = index_.take(Side::freed, *after);
@@ -152,7 +152,7 @@ void UndoPlanner::follow_foreign_keys(const rows::RowsEvent& event, Table* table
   using rows::Change;
   using rows::RowsEvent;
   if (!chosen) {
-    if (!parent_.empty() && event.change() != Change::remove) referrers_.add(*pass_);
+    if (!parent_.empty() && event.change() != Change::remove) referrers_.add(*reader_);
     return;
   }
   if (!event.table().may_be_parent || (event.flags() & RowsEvent::no_foreign_keys_flag) != 0) return;
@@ -174,8 +174,9 @@ void UndoPlanner::check_findable(const rows::RowsEvent& event, Table& table) con
   table.needs_key = true;
 }
 
-/// For a row of a transaction that is not chosen. False if it is none of those to reverse.
-bool UndoPlanner::note_changed(const UndoJournal::Mark& mark) {
+/// For a row of a transaction that is not chosen: marks the changes to reverse that it touches. False if there are
+/// none.
+bool UndoPlanner::note_changed(const UndoStack::Mark& mark) {
   bool any = false;
   for (const RowIndex::Number change : mark.earlier) {
     if (change == RowIndex::none) continue;
@@ -183,15 +184,15 @@ bool UndoPlanner::note_changed(const UndoJournal::Mark& mark) {
     if (!changed_[change]) ++changed_rows_;
     changed_[change] = true;
   }
-  if (any) changers_.add(*pass_);
+  if (any) changers_.add(*reader_);
   return any;
 }
 
 void UndoPlanner::take_other(const Event& event) {
   using enum rows::Effect;
-  if (rows::prepares_xa(event) && kept_) prepared_[xid_] = pass_->name();
+  if (rows::prepares_xa(event) && kept_) prepared_[xid_] = reader_->name();
   if (!rows::is_statement_event(event.type())) return;
-  const Statement statement = Statement::decode(event);
+  const binlog::Statement statement = binlog::Statement::decode(event);
   switch (const rows::Effect effect = rows::effect_of(statement)) {
     case framing:
       if (statement.sql.starts_with("XA")) xid_ = rows::xid_in(statement);
@@ -207,7 +208,7 @@ void UndoPlanner::take_other(const Event& event) {
   }
 }
 
-void UndoPlanner::settle_xa(const Statement& statement, rows::Effect effect) {
+void UndoPlanner::settle_xa(const binlog::Statement& statement, rows::Effect effect) {
   const auto prepared = prepared_.extract(rows::xid_in(statement));
   if (effect == rows::Effect::xa_rollback && prepared) {
     refuse(cat("rolled back the XA transaction ", prepared.mapped(), ", so that one has nothing to undo"),
@@ -218,7 +219,7 @@ void UndoPlanner::settle_xa(const Statement& statement, rows::Effect effect) {
   }
 }
 
-void UndoPlanner::take_statement(const Statement& statement, rows::Effect effect) {
+void UndoPlanner::take_statement(const binlog::Statement& statement, rows::Effect effect) {
   const bool of_rows = effect == rows::Effect::changes_rows;
   if (chosen_ && (wanted_.empty() || rows::table_touched(statement, wanted_))) {
     refuse(cat("cannot be reversed: it is ", of_rows ? "in statement format" : "DDL", ", and the log has no rows for ",
@@ -230,7 +231,7 @@ void UndoPlanner::take_statement(const Statement& statement, rows::Effect effect
   if (touched && effect == rows::Effect::alters) {
     refuse(cat("has altered ", printable(*touched), " since, with ", in_quotes(statement)), use_a_backup);
   }
-  if (of_rows) (touched ? by_statement_ : other_statements_).add(*pass_);
+  if (of_rows) (touched ? by_statement_ : other_statements_).add(*reader_);
 }
 
 void UndoPlanner::conclude() {
@@ -281,6 +282,7 @@ void UndoPlanner::conclude() {
   }
 }
 
+/// Refuses for `danger`, unless changed rows are to be overwritten; then only warns.
 void UndoPlanner::overwrite_only(const std::string& danger, const std::string& hint) {
   if (options_.changed != ChangedRows::overwrite) throw Error(ErrorCode::irreversible, danger, hint);
   warnings_.add(danger);
@@ -308,4 +310,4 @@ void UndoPlanner::warn_of(const std::string& name, const Table& table) {
   }
 }
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

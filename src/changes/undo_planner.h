@@ -6,33 +6,35 @@
 #include "binvault/transactions.h"
 #include "changes/row_identity.h"
 #include "changes/transaction_list.h"
-#include "changes/undo_journal.h"
+#include "changes/undo_stack.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
 
 /// Reads from the first transaction that is to be undone to the end of the logs. It keeps the rows to reverse, follows
-/// them through later transactions, and throws `irreversible` for whatever stands in the way.
+/// them through later transactions by their `RowIdentity`, and throws `irreversible` for whatever stands in the way.
+/// The rows wait on a stack in a spill file, so that nothing is written before the whole undo is known to be possible.
 class UndoPlanner {
  public:
   using Identities = std::map<std::string, RowIdentity>;
 
-  /// Its arguments must outlive it. It adds what it learns to `identities`.
-  UndoPlanner(const Selection& selection, const UndoOptions& options, Identities& identities, Warnings& warnings);
+  /// The arguments must outlive the planner, which adds what it learns to `identities`.
+  UndoPlanner(const Selection& selection, const UndoOptions& options, Identities& identities,
+              binlog::Warnings& warnings);
 
-  /// False if it learnt too late how a table's rows are known. Another survey, with the same identities, must be made.
+  /// False if a later event changed a table's `RowIdentity`. Then run a new planner with the same identities.
   [[nodiscard]] bool run(const LogView& logs);
 
-  [[nodiscard]] UndoJournal& journal() noexcept { return journal_; }
+  [[nodiscard]] UndoStack& stack() noexcept { return stack_; }
   /// By number: the changes whose rows a later transaction changed again.
   [[nodiscard]] std::vector<bool>& changed() noexcept { return changed_; }
   [[nodiscard]] std::uint64_t changed_rows() const noexcept { return changed_rows_; }
-  /// Of the last transaction in the logs.
+  /// The time of the last transaction in the logs.
   [[nodiscard]] std::uint32_t last_time() const noexcept { return last_time_; }
   /// Of the last chosen transaction.
   [[nodiscard]] Event format_description() const { return *format_; }
 
  private:
-  /// One that has rows to reverse.
+  /// A table that has rows to reverse.
   struct Table {
     std::string shape;
     RowIdentity* identity;
@@ -42,16 +44,16 @@ class UndoPlanner {
     bool needs_key = false;  // Some of its rows can be found by nothing else.
   };
 
-  void read(TransactionReader& chooser);
+  void read(binlog::TransactionReader& chooser);
   void take_rows(rows::RowsEvent& event, std::uint32_t server_id);
   Table* table_for(const rows::RowsEvent& event, bool chosen);
-  UndoJournal::Mark take_row(const rows::RowsEvent& event, Table& table, bool chosen);
+  UndoStack::Mark take_row(const rows::RowsEvent& event, Table& table, bool chosen);
   void follow_foreign_keys(const rows::RowsEvent& event, Table* table, bool chosen);
   void check_findable(const rows::RowsEvent& event, Table& table) const;
-  bool note_changed(const UndoJournal::Mark& mark);
+  bool note_changed(const UndoStack::Mark& mark);
   void take_other(const Event& event);
-  void take_statement(const Statement& statement, rows::Effect effect);
-  void settle_xa(const Statement& statement, rows::Effect effect);
+  void take_statement(const binlog::Statement& statement, rows::Effect effect);
+  void settle_xa(const binlog::Statement& statement, rows::Effect effect);
   void conclude();
   void overwrite_only(const std::string& danger, const std::string& hint);
   void warn_of(const std::string& name, const Table& table);
@@ -60,18 +62,18 @@ class UndoPlanner {
   const Selection& selection_;
   const UndoOptions& options_;
   Identities& identities_;
-  Warnings& warnings_;
+  binlog::Warnings& warnings_;
   const rows::TablePatterns wanted_;
 
-  std::optional<TransactionReader> pass_;
-  UndoJournal journal_;
+  std::optional<binlog::TransactionReader> reader_;
+  UndoStack stack_;
   RowIndex index_;
   std::map<std::string, Table> tables_;
   rows::TablePatterns table_names_;
   std::optional<OwnedEvent> format_;
   std::map<std::string, std::string> prepared_;  // Chosen XA transactions without a commit yet: their names, by XID.
   std::uint32_t last_time_ = 0;
-  bool stale_ = false;
+  bool stale_ = false;  // A row identity changed, so the hashes so far are useless.
 
   std::vector<bool> changed_;
   std::uint64_t changed_rows_ = 0;
@@ -79,14 +81,14 @@ class UndoPlanner {
   TransactionList by_statement_;
   TransactionList other_statements_;
   std::string parent_;         // The first table that the reversal deletes from, and that a foreign key may refer to.
-  TransactionList referrers_;  // Those that wrote any rows since, which stay.
+  TransactionList referrers_;  // Later transactions whose rows may refer to `parent_`.
 
-  // Of the transaction at hand.
+  // The current transaction.
   bool chosen_ = false;
-  bool kept_ = false;  // It is chosen, and has rows in the journal.
+  bool kept_ = false;  // Chosen, and has rows on the stack.
   std::string xid_;
   rows::RowChange row_;
-  UndoJournal::Entry entry_;
+  UndoStack::Entry entry_;
 };
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

@@ -89,7 +89,7 @@ TEST_CASE("the reversal of a partial JSON update sets the old value, and finds t
   const std::string old_row = "\0k\3\0\0\0old"s;
   const std::string body = rows_body_of(2, "\3\3", old_row + "\1\1\0K\4\0\0\0diff"s);
   Strings reversed;
-  rows::reverse(
+  changes::reverse(
       {EventType{39}, to_bytes(body), maps}, [](std::size_t) { return true; },
       [&](EventType type, Bytes made) {
         CHECK(type == EventType::update_rows);
@@ -116,7 +116,7 @@ TEST_CASE("a statement's words show which table it changes") {
 }
 
 TEST_CASE("the row index gives each change once, by its side, also after it has grown") {
-  using Index = binlog::RowIndex;
+  using Index = changes::RowIndex;
   constexpr Index::Number count = 10'000;
   const auto hash = [](Index::Number number) { return std::uint64_t{number} * 0x9E3779B97F4A7C15; };
   Index index;

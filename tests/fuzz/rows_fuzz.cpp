@@ -43,7 +43,7 @@ void check_rows(const RowsEvent& event) {
     }
   };
   insist(accepts([&] {
-           reverse(
+           binvault::changes::reverse(
                event, [](std::size_t) { return true; }, check_reversal);
          }),
          "a reversal can be read");

@@ -32,7 +32,8 @@ FormatDescription FormatDescription::decode(Bytes event) {
   FormatDescription format{std::string(version.substr(0, version.find('\0'))), in.number<std::uint32_t>()};
   if (in.number<std::uint8_t>() != Event::header_size) in.fail("its event header size is not 19");
 
-  // Its own fixed size tells whether an algorithm and a checksum follow. Servers before 5.6 have neither.
+  // The format description's own fixed size tells whether an algorithm and a checksum follow. Servers before 5.6 have
+  // neither.
   const std::size_t fixed_size = in.take(static_cast<std::size_t>(EventType::format_description)).back();
   if (fixed_size == body_size && !binlog::is_mysql_since(format, 5, 7)) return format;
   if (fixed_size + 1 + Event::checksum_size != body_size) in.fail("its size does not match its content");
@@ -40,7 +41,7 @@ FormatDescription FormatDescription::decode(Bytes event) {
   if (content.back() > 1) in.fail("its checksum algorithm is unknown");
   format.checksums = content.back() == 1;
 
-  // One flipped bit must not turn every check off.
+  // One flipped bit in the checksum algorithm must not turn every check off.
   const std::array<std::uint8_t, 1> on{1};
   if (!format.checksums && binlog::crc32(on, binlog::checksum_for(content.first(content.size() - 1))) ==
                                load<std::uint32_t>(&event[content.size()])) {

@@ -38,7 +38,7 @@ std::string describe_xa_prepare(WireReader& in) {
   return one_phase ? cat("XA COMMIT ", xid, " ONE PHASE") : cat("XA PREPARE ", xid);
 }
 
-/// The types that only this file looks into.
+/// Describes the event types that nothing else in binvault decodes.
 std::string describe_other(const Event& event, WireReader& in) {
   switch (static_cast<int>(event.type())) {
     case 9:

@@ -15,7 +15,7 @@ constexpr std::uint8_t logical_clock_mark = 2;
 constexpr std::size_t time_width = 7;
 constexpr std::uint64_t original_time_follows = std::uint64_t{1} << 55;
 
-/// A tagged event's fields each follow their number.
+/// In a tagged GTID event, each field is preceded by one of these numbers.
 enum class Field : std::uint8_t {
   flags,
   uuid,

@@ -27,7 +27,7 @@ struct GtidFields {
   std::uint64_t transaction_size = 0;  ///< This event included.
   std::string later_fields{};          ///< Server versions and whatever MySQL adds, as they are encoded.
 
-  /// For a transaction that starts here, now.
+  /// The fields for a new transaction that originates in this log, at the present time.
   [[nodiscard]] static GtidFields originate(const std::optional<Gtid>& gtid);
   [[nodiscard]] static GtidFields decode(const Event& event);
 

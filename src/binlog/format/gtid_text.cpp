@@ -11,12 +11,12 @@ namespace {
               "a set looks like 3e11fa47-71ca-11e1-9e33-c80aa9429562:1-5:11");
 }
 
-/// Cuts the next piece off `text`, and leaves nothing there after the last one.
-std::string_view take_piece(std::optional<std::string_view>& text, char separator) {
+/// Cuts the next field off `text`, and leaves nothing there after the last one.
+std::string_view take_field(std::optional<std::string_view>& text, char separator) {
   const std::size_t at = text->find(separator);
-  const std::string_view piece = text->substr(0, at);
+  const std::string_view field = text->substr(0, at);
   text = at == std::string_view::npos ? std::nullopt : std::optional(text->substr(at + 1));
-  return trim(piece);
+  return trim(field);
 }
 
 /// The client prints line breaks as `\n`, and a dump puts the set in quotes.
@@ -32,7 +32,7 @@ std::string without_paste_marks(std::string_view text) {
 
 std::pair<std::int64_t, std::int64_t> parse_interval(std::string_view text) {
   std::optional rest(text);
-  const auto first = parse_number(take_piece(rest, '-'));
+  const auto first = parse_number(take_field(rest, '-'));
   const auto last = rest ? parse_number(trim(*rest)) : first;
   if (!first || !last) reject_gtid_text(text, "is neither a number, a range nor a tag");
   if (*first == 0 || *last >= binlog::gtid_number_end) reject_gtid_text(text, "is out of range");
@@ -49,13 +49,13 @@ GtidSet GtidSet::parse(std::string_view text) {
   GtidSet set;
   std::size_t count = 0;
   for (std::optional<std::string_view> origins = clean; origins;) {
-    std::optional parts(take_piece(origins, ','));
+    std::optional parts(take_field(origins, ','));
     if (parts->empty()) continue;
-    const std::string_view name = take_piece(parts, ':');
+    const std::string_view name = take_field(parts, ':');
     const auto uuid = Uuid::parse(name);
     if (!uuid) reject_gtid_text(name, "is not a UUID");
     for (std::string tag; parts;) {
-      const std::string_view part = take_piece(parts, ':');
+      const std::string_view part = take_field(parts, ':');
       if (binlog::is_gtid_tag(part)) {
         tag = part;
       } else if (++count > binlog::max_gtid_intervals) {

@@ -9,7 +9,7 @@ namespace binvault::binlog {
 struct Statement {
   std::string_view database;
   std::string_view sql;
-  Bytes variables{};  ///< The session's, as the event has them.
+  Bytes variables{};  ///< The session variables, as the event has them.
 
   [[nodiscard]] static Statement decode(const Event& event) {
     constexpr std::size_t load_fields_size = 13;

@@ -55,11 +55,11 @@ RowsEvent::RowsEvent(EventType type, Bytes body, const TableMaps& maps)
       change_(change_of(type)),
       flags_(in_.number<std::uint16_t>()) {
   if (!old_layout()) {
-    const auto extra_size = in_.number<std::uint16_t>();  // It counts itself.
+    const auto extra_size = in_.number<std::uint16_t>();  // The size includes its own two bytes.
     if (extra_size < 2) in_.fail("the size of its extra data is invalid");
     in_.take(extra_size - 2U);
   }
-  // It also counts the hidden columns of functional indexes, which come last and are in no map or image.
+  // The width also counts the hidden columns of functional indexes, which come last and are in no map or image.
   const std::uint64_t width = in_.packed();
   if (width < table_->columns.size() || width / 8 > body.size()) in_.fail("its columns are not those of its table map");
   if (change_ != Change::insert) before_ = read_side(width);

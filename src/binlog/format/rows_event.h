@@ -51,9 +51,9 @@ class RowsEvent {
   /// Whether its images have every column.
   [[nodiscard]] bool full() const;
 
-  /// Fills `row` with views of the next one. False if there is none.
+  /// Fills `row` with views of the next row. False if there is none.
   bool next(RowChange& row);
-  /// Passes over the rows that are left.
+  /// Skips the rows that are left, and returns their number.
   std::uint64_t count();
   /// Where the next row begins, for `seek`.
   [[nodiscard]] std::size_t tell() const noexcept { return body_.size() - in_.rest().size(); }

@@ -64,7 +64,7 @@ class SqlWords {
     return inside;
   }
 
-  /// False if there was nothing to pass over.
+  /// Skips text that is no word, such as a comment. False if there was none.
   bool skip_filler() {
     const auto is_space = [](char c) { return c >= 0 && c <= ' '; };
     if (rest_.starts_with("/*!")) {  // The server runs what is in such a comment.
@@ -140,7 +140,7 @@ Verb read_verb(SqlWords& words) {
   return table() ? Verb{Effect::alters, every_name} : Verb{};
 }
 
-/// By the client's collation. MySQL logs it after at most these four other variables.
+/// Goes by the client's collation, a session variable that MySQL logs after at most four others.
 bool is_in_utf8(const Statement& statement) {
   enum class Variable : std::uint8_t { flags = 0, sql_mode = 1, auto_increment = 3, collations = 4, catalog = 6 };
   for (WireReader in(statement.variables, "a query event"); !in.at_end();) {

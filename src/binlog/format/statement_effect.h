@@ -15,10 +15,10 @@ enum class Effect {
   framing,       ///< `BEGIN`, `COMMIT`, `SAVEPOINT`, `XA START` and `XA END`.
   rollback,      ///< Of the transaction, or to a savepoint.
   xa_commit,     ///< Of a transaction that was prepared earlier.
-  xa_rollback,   ///< The same.
-  changes_rows,  ///< In statement format.
+  xa_rollback,   ///< Of a transaction that was prepared earlier.
+  changes_rows,  ///< Changes rows, in statement format.
   alters,        ///< Alters, renames, empties or drops tables.
-  creates,       ///< A table.
+  creates,       ///< Creates a table.
   other,
 };
 
@@ -26,11 +26,11 @@ enum class Effect {
   return type == EventType::query || type == EventType::execute_load_query;
 }
 
-/// Whether it ends the first of an XA transaction's two phases.
+/// Whether the event ends the first of an XA transaction's two phases.
 [[nodiscard]] inline bool prepares_xa(const Event& event) {
   return event.type() == EventType::xa_prepare && !event.body().empty() && event.body()[0] == 0;
 }
-/// Of an `XA` statement, as the server spells it.
+/// The XID of an `XA` statement, as the server spells it.
 [[nodiscard]] inline std::string xid_in(const Statement& statement) {
   return std::string(statement.sql.substr(std::min(statement.sql.find("X'"), statement.sql.size())));
 }

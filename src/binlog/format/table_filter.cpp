@@ -18,7 +18,8 @@ void TableFilter::take(const Event& event) try {
   walker_.take(
       event, [this](const RowsEvent& found) { holds_ |= tables_.admit(found.table().name); },
       [this](const Event& other) { note(other); });
-} catch (const Error&) {
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::damaged && error.code() != ErrorCode::unsupported) throw;
   holds_ = true;
 }
 

@@ -19,9 +19,10 @@ class TableFilter {
   void begin(const Event& first);
   void take(const Event& event);
 
-  /// Also for an incident, or an event that cannot be understood, so that doubt hides nothing.
+  /// Whether the transaction passes. True also for an incident, or an event that cannot be understood, so that doubt
+  /// hides nothing.
   [[nodiscard]] bool holds() const noexcept { return holds_; }
-  /// The start of its first statement that changes or alters such a table, if there is one. That shows no rows.
+  /// The start of the transaction's first statement that changes or alters such a table without row events, if any.
   [[nodiscard]] const std::string& statement() const noexcept { return statement_; }
 
  private:

@@ -23,10 +23,10 @@ struct TableMap {
   std::vector<ColumnLayout> columns{};
   std::size_t json_columns = 0;
   std::vector<std::size_t> key{};  ///< The primary key's columns. Only `binlog_row_metadata=FULL` logs them.
-  bool has_column_names = false;   ///< The same holds for these.
+  bool has_column_names = false;   ///< These too come only with `FULL`.
   /// A foreign key refers to this table, or to another of the same statement.
   bool may_be_parent = false;
-  /// If not empty, the columns are not known, and why. That matters only to one who reads the table's rows.
+  /// Why the columns cannot be decoded, or empty if they can. It is an error only once the table's rows are read.
   std::string unknown{};
 
   /// Throws `damaged`.

@@ -12,7 +12,7 @@ namespace binvault::binlog::rows {
 class TablePatterns {
  public:
   TablePatterns() = default;
-  /// Throws `invalid_argument` for one without a dot.
+  /// Throws `invalid_argument` for a pattern without a dot.
   explicit TablePatterns(const std::vector<std::string>& patterns);
 
   void add(const std::string& pattern);
@@ -22,7 +22,7 @@ class TablePatterns {
 
   /// For names in statements, whose letter case a server may ignore. An empty `table` stands for all of the database's.
   [[nodiscard]] bool may_mean(std::string_view database, std::string_view table) const;
-  /// The same for a `DB.NAME` that is unknown from its first byte beyond ASCII.
+  /// Like `may_mean`, for a `DB.NAME` of which only the ASCII at its start is known.
   [[nodiscard]] bool may_start_like(std::string_view name) const;
 
  private:

@@ -50,7 +50,7 @@ void unpack_payload(const Event& payload, const std::function<void(const Event&)
     if (visit_whole_events(parts.data, visit) != parts.data.size()) in.fail("its last event is cut short");
     return;
   }
-  // It unpacks a step at a time, so memory is bounded by the largest event, not by the transaction.
+  // The payload is unpacked a step at a time, so memory is bounded by the largest event, not by the transaction.
   const std::unique_ptr<ZSTD_DCtx, std::size_t (*)(ZSTD_DCtx*)> context(ZSTD_createDCtx(), ZSTD_freeDCtx);
   if (!context) throw std::bad_alloc();
   ZSTD_inBuffer input{parts.data.data(), parts.data.size(), 0};

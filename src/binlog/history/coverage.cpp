@@ -29,10 +29,10 @@ bool reaches(const GtidSet& backup, const GtidRange& range) {
          backup.contains(Gtid{range.uuid, range.first - 1, range.tag});
 }
 
-/// No transaction in an earlier file is later than this.
+/// When the file begins: no transaction of an earlier file is later.
 std::int64_t time_of_beginning(const FileHead& head) {
   if (!head.first_time) return head.time;
-  // A file that takes up a source's file in its middle bears that one's time.
+  // A file that takes up a source's file in its middle bears the source file's time.
   return head.first_sequence > 1 ? std::int64_t{*head.first_time} + 1 : std::min(head.time, *head.first_time);
 }
 
@@ -47,7 +47,7 @@ Coverage::Coverage(Files files, std::size_t first, const Selection& selection, K
       first_(first),
       selection_(selection),
       keyring_(keyring),
-      head_(FileHead::if_readable(*files[first], keyring)) {
+      head_(FileHead::read_or_skip(left_to_reader, *files[first], keyring)) {
   if (head_) head_ = without_stale_gtids(std::move(*head_), files, first, keyring);
 }
 
@@ -58,8 +58,8 @@ std::vector<Break> Coverage::before_reading() {
     if (selection_.start_time) {
       take(breaks, judge_start_time(absent));
     } else if (selection_.include || continues_backup(selection_)) {
-      if (!selection_.include) survey_gtids();
-      const std::optional<Break> hidden = hidden_start(surveyed_, Certainty::certain);
+      if (!selection_.include) collect_gtids();
+      const std::optional<Break> hidden = hidden_start(collected_, Certainty::certain);
       if (hidden) absent.add(hidden->gtids);
       if (!absent.empty()) breaks.push_back(late_start(Certainty::certain, hidden ? hidden->cause : "", absent));
     }
@@ -68,11 +68,11 @@ std::vector<Break> Coverage::before_reading() {
   return breaks;
 }
 
-std::vector<Break> Coverage::after_reading(const Passage& passage) const {
+std::vector<Break> Coverage::after_reading(const ReadOutcome& outcome) const {
   std::vector<Break> breaks;
   if (head_ && continues_backup(selection_)) {
-    GtidSet known = surveyed_;
-    known.add(passage.known);
+    GtidSet known = collected_;
+    known.add(outcome.known);
     const std::optional<LogName>& origin = files_[first_]->origin;
     if (auto hidden = hidden_start(known, Certainty::possible)) {
       breaks.push_back(std::move(*hidden));
@@ -81,7 +81,7 @@ std::vector<Break> Coverage::after_reading(const Passage& passage) const {
                                   cat("the logs neither have nor continue any of the excluded GTIDs, so they cannot "
                                       "show that the backup reaches their start in ",
                                       files_[first_]->name)));
-    } else if (passage.began_anonymous && (!origin || origin->number > 1) &&
+    } else if (outcome.began_anonymous && (!origin || origin->number > 1) &&
                !BackupEnd::find(files_, selection_.exclude, keyring_)) {
       breaks.push_back(
           late_start(Certainty::possible, cat("the logs begin in ", files_[first_]->name,
@@ -89,21 +89,23 @@ std::vector<Break> Coverage::after_reading(const Passage& passage) const {
                                               "so they cannot show that the backup has all that came before it")));
     }
   }
-  take(breaks, judge_backup_against_stop(passage));
-
-  const bool bounded = selection_.start || selection_.start_time || passage.reached_stop;
-  if (selection_.include && !bounded) {
-    const GtidSet absent = selection_.include->without(selection_.exclude).without(passage.given);
-    if (!absent.empty()) breaks.push_back({.kind = Kind::gap, .gtids = absent});
-  } else if (!selection_.include && !passage.reached_stop && !passage.next_file.empty() &&
-             passage.next_file != passage.last_file) {
-    breaks.push_back(
-        {Kind::early_end, Certainty::possible,
-         cat("the logs end with ", passage.last_file, ", but their server went on in ", printable(passage.next_file))});
-  } else if (!selection_.include && !passage.reached_stop) {
-    take(breaks, judge_last_manifest(*files_.back()));
-  }
+  take(breaks, judge_backup_against_stop(outcome));
+  take(breaks, judge_end(outcome));
   return breaks;
+}
+
+/// Whether the logs ran out before the request did.
+std::optional<Break> Coverage::judge_end(const ReadOutcome& outcome) const {
+  if (outcome.reached_stop) return std::nullopt;
+  if (selection_.include) {
+    if (selection_.start || selection_.start_time) return std::nullopt;
+    const GtidSet absent = selection_.include->without(selection_.exclude).without(outcome.covered);
+    return absent.empty() ? std::nullopt : std::optional(Break{.kind = Kind::gap, .gtids = absent});
+  }
+  if (outcome.next_file.empty() || outcome.next_file == outcome.last_file) return judge_last_manifest(*files_.back());
+  return Break{
+      Kind::early_end, Certainty::possible,
+      cat("the logs end with ", outcome.last_file, ", but their server went on in ", printable(outcome.next_file))};
 }
 
 Break Coverage::late_start(Certainty certainty, std::string cause, GtidSet absent) const {
@@ -121,7 +123,7 @@ std::optional<Break> Coverage::judge_start_time(const GtidSet& absent) const {
   FileHead head = *head_;
   for (std::size_t at = first_ + 1; at < files_.size() && head.content == FileHead::Content::nothing; ++at) {
     const std::uint32_t earliest = head.time;
-    head = FileHead::if_readable(*files_[at], keyring_).value_or(head);
+    head = FileHead::read_or_skip(left_to_reader, *files_[at], keyring_).value_or(head);
     head.time = std::min(head.time, earliest);
   }
   if (start >= time_of_beginning(head)) return std::nullopt;
@@ -141,15 +143,15 @@ std::optional<Break> Coverage::judge_start_time(const GtidSet& absent) const {
 std::optional<Break> Coverage::judge_stop_position() const {
   if (!selection_.stop) return std::nullopt;
   const StoredFile& last = **std::ranges::find(files_, selection_.stop->file, &StoredFile::name);
-  const auto size = unless_unreadable([&] { return inspect(last).plain_size; });
+  const auto size = tolerate(Unreadable::missing | Unreadable::damaged, [&] { return inspect(last).plain_size; });
   if (!size || selection_.stop->offset <= *size) return std::nullopt;
   return Break{Kind::early_end, Certainty::certain,
                cat(last.name, " has no position ", selection_.stop->offset, ": it ends at ", *size)};
 }
 
-std::optional<Break> Coverage::judge_backup_against_stop(const Passage& passage) const {
+std::optional<Break> Coverage::judge_backup_against_stop(const ReadOutcome& outcome) const {
   const GtidSet& backup = selection_.exclude;
-  if (passage.gave_any || backup.empty() || selection_.include) return {};
+  if (outcome.covered_any || backup.empty() || selection_.include) return {};
   const auto past = [](std::string cause) { return Break{Kind::past_stop, Certainty::possible, std::move(cause)}; };
   const auto at_or_after_stop = [&](std::int64_t time) {
     return selection_.stop_time && time >= selection_.stop_time->time_since_epoch().count();
@@ -168,37 +170,39 @@ std::optional<Break> Coverage::judge_backup_against_stop(const Passage& passage)
     return past("the stop lies before the logs begin, so the backup may already be past it");
   }
   const auto outruns = [&](const GtidRange& range) {
-    return backup.next(range.uuid).number > passage.known.next(range.uuid).number;
+    return backup.next(range.uuid).number > outcome.known.next(range.uuid).number;
   };
-  if (passage.reached_stop || std::ranges::none_of(passage.known.ranges(), outruns)) return std::nullopt;
+  if (outcome.reached_stop || std::ranges::none_of(outcome.known.ranges(), outruns)) return std::nullopt;
   return past(cat("the backup is newer than the logs, ",
                   has_stop ? "and may already be past the stop" : "so they add nothing"));
 }
 
-void Coverage::survey_gtids() {
+void Coverage::collect_gtids() {
   const GtidSet& backup = selection_.exclude;
   overlaps_ = !head_->previous.value_or(GtidSet{}).intersection(backup).empty();
   for (std::size_t at = first_; at < files_.size() && !overlaps_; ++at) {
-    const auto head = at == first_ ? head_ : FileHead::if_readable(*files_[at], keyring_);
+    const auto head = at == first_ ? head_ : FileHead::read_or_skip(left_to_reader, *files_[at], keyring_);
     if (!head) continue;
-    surveyed_.add(head->previous.value_or(GtidSet{}));
+    collected_.add(head->previous.value_or(GtidSet{}));
     if (!head->first_gtid) continue;
-    if (surveyed_.empty()) first_gtid_ = head->first_gtid;
-    overlaps_ = surveyed_.empty() && backup.contains(*head->first_gtid);
-    surveyed_.add(*head->first_gtid);
+    if (collected_.empty()) first_gtid_ = head->first_gtid;
+    overlaps_ = collected_.empty() && backup.contains(*head->first_gtid);
+    collected_.add(*head->first_gtid);
   }
   // No head tells of the last file's GTIDs, among which a UUID's lowest may be.
   const auto unexplained = [&](const GtidRange& range) {
-    return surveyed_.of(range.uuid).empty() || !range.tag.empty();
+    return collected_.of(range.uuid).empty() || !range.tag.empty();
   };
   if (overlaps_ ||
-      (std::ranges::none_of(backup.ranges(), unexplained) && !hidden_start(surveyed_, Certainty::certain))) {
+      (std::ranges::none_of(backup.ranges(), unexplained) && !hidden_start(collected_, Certainty::certain))) {
     return;
   }
-  const auto scan = unless_unreadable([&] { return FileScan::recall_or_run(LogFile::open(*files_.back(), keyring_)); });
-  if (scan) surveyed_.add(scan->gtids);
+  const auto scan =
+      tolerate(left_to_reader, [&] { return FileScan::recall_or_run(LogFile::open(*files_.back(), keyring_)); });
+  if (scan) collected_.add(scan->gtids);
 }
 
+/// Finds GTIDs between the backup's end and the logs' start that no previous-GTIDs event names.
 /// Previous GTIDs leave out what a server had without logging it, so a UUID's numbers may begin above 1. A hole among
 /// numbers that the logs know on both sides is the server's own.
 std::optional<Break> Coverage::hidden_start(const GtidSet& known, Certainty certainty) const {

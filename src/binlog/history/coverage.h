@@ -8,32 +8,34 @@
 
 namespace binvault::binlog::history {
 
-/// What a pass over a selection met.
-struct Passage {
-  GtidSet known{};  ///< As `Chain::known`.
-  GtidSet given{};
-  bool gave_any = false;
-  bool began_anonymous = false;  ///< The first transaction that it met has no GTID, and was given.
+/// What a reader found by the end of its selection.
+struct ReadOutcome {
+  GtidSet known{};    ///< As `Chain::known`.
+  GtidSet covered{};  ///< Given, or left out only for their tables.
+  bool covered_any = false;
+  bool began_anonymous = false;  ///< The first transaction met has no GTID, and was given.
   bool reached_stop = false;
   std::string last_file{};
-  std::string next_file{};  ///< As that file's rotate event says.
+  std::string next_file{};  ///< As the last file's rotate event says.
 };
 
-/// The files, the selection and the keyring must outlive it.
+/// Answers for one request. The files, the selection and the keyring must outlive it.
 class Coverage {
  public:
   /// `first` is the file that reading begins in. The selection's stop position, if it has one, names a file.
   Coverage(Files files, std::size_t first, const Selection& selection, Keyring* keyring);
 
-  /// What the files' first events show. It reads the last file whole if the backup has GTIDs that they do not explain.
+  /// What the files' first events show. Scans the last file if the backup has GTIDs that those do not explain.
   [[nodiscard]] std::vector<Break> before_reading();
-  [[nodiscard]] std::vector<Break> after_reading(const Passage& passage) const;
+  /// What shows only once the selection has been read.
+  [[nodiscard]] std::vector<Break> after_reading(const ReadOutcome& outcome) const;
 
  private:
   [[nodiscard]] std::optional<Break> judge_start_time(const GtidSet& absent) const;
   [[nodiscard]] std::optional<Break> judge_stop_position() const;
-  [[nodiscard]] std::optional<Break> judge_backup_against_stop(const Passage& passage) const;
-  void survey_gtids();
+  [[nodiscard]] std::optional<Break> judge_backup_against_stop(const ReadOutcome& outcome) const;
+  [[nodiscard]] std::optional<Break> judge_end(const ReadOutcome& outcome) const;
+  void collect_gtids();
   [[nodiscard]] std::optional<Break> hidden_start(const GtidSet& known, Break::Certainty certainty) const;
   [[nodiscard]] bool meets_backup(const GtidSet& known) const;
   [[nodiscard]] Break late_start(Break::Certainty certainty, std::string cause, GtidSet absent = {}) const;
@@ -44,7 +46,7 @@ class Coverage {
   Keyring* keyring_;
   std::optional<FileHead> head_;  // Of the first file.
   std::optional<Gtid> first_gtid_;
-  GtidSet surveyed_;
+  GtidSet collected_;      // The logs' GTIDs, as far as `collect_gtids` had to look.
   bool overlaps_ = false;  // The backup has the start of the logs, and so all that their server had before.
 };
 

@@ -13,30 +13,30 @@ std::size_t newest_covered(Files files, const Selection& selection, Keyring* key
   std::size_t place = oldest_present(files);
   if (lineage == Lineage::one_writer) {
     for (std::size_t at = files.size() - 1; at > place; --at) {
-      const auto head = FileHead::if_readable(*files[at], keyring);
+      const auto head = FileHead::read_or_skip(left_to_reader, *files[at], keyring);
       if (head && head->previous && covered(*head)) return at;
     }
     return place;
   }
   std::optional<FileEnds> before;
   for (std::size_t at = place; at < files.size(); ++at) {
-    std::optional<FileEnds> outline = FileEnds::read(files[at], keyring);
-    if (!outline || !outline->head.previous) continue;
-    outline->head = without_stale_gtids(std::move(outline->head), files, at, keyring);
-    if (!covered(outline->head) || (before && starts_anew(*before, *outline, keyring))) break;
+    std::optional<FileEnds> ends = FileEnds::read(files[at], keyring);
+    if (!ends || !ends->head.previous) continue;
+    ends->head = without_stale_gtids(std::move(ends->head), files, at, keyring);
+    if (!covered(ends->head) || (before && starts_anew(*before, *ends, keyring))) break;
     place = at;
-    before = std::move(outline);
+    before = std::move(ends);
   }
   return place;
 }
 
 std::optional<BackupEnd> end_within(Files files, std::size_t place, const GtidSet& backup, Keyring* keyring) {
   std::optional<BackupEnd> end;
-  static_cast<void>(unless_unreadable([&] {
+  static_cast<void>(tolerate(left_to_reader, [&] {
     Scanner scanner(LogFile::open(*files[place], keyring));
     TransactionTracker tracker;
     std::uint32_t latest = 0;
-    BlockIndex stretches(scanner.file().fitting_manifest());
+    BlockIndex blocks(scanner.file().fitting_manifest());
     scanner.read_ahead();
     while (const Event* event = scanner.next()) {
       const Boundary boundary = tracker.step(*event);
@@ -45,13 +45,13 @@ std::optional<BackupEnd> end_within(Files files, std::size_t place, const GtidSe
         latest = std::max(latest, event->timestamp());
         if (boundary == Boundary::ends) end = {place, scanner.offset(), latest};
       }
-      while (const IndexBlock* stretch = tracker.in_transaction() ? nullptr : stretches.at(scanner.offset())) {
-        if (!stretch->gtids.empty()) {
-          if (stretch->anonymous || !backup.contains(stretch->gtids)) break;
-          latest = std::max(latest, stretch->latest);
-          end = {place, stretch->end, latest};
+      while (const IndexBlock* block = tracker.in_transaction() ? nullptr : blocks.at(scanner.offset())) {
+        if (!block->gtids.empty()) {
+          if (block->anonymous || !backup.contains(block->gtids)) break;
+          latest = std::max(latest, block->latest);
+          end = {place, block->end, latest};
         }
-        scanner.seek(stretch->end);
+        scanner.seek(block->end);
       }
     }
     return true;
@@ -81,7 +81,7 @@ std::size_t back_to_last_gtid(Files files, std::size_t place, const Selection& s
     const bool gap_has_backup = found && (!found->gtids.empty() || (adds_gtids && !before->trail.complete));
     if (!sound || gap_has_backup ? anonymous_follows || !adds_gtids : found || before->trail.ends_anonymous) start = at;
     if (adds_gtids) break;
-    if (before->head.after_restart) start = at;  // So that the reader meets it.
+    if (before->head.after_restart) start = at;  // So that the reader sees the restart.
     anonymous_follows |= before->trail.anonymous;
     after = std::move(before);
   }
@@ -106,9 +106,9 @@ std::optional<BackupEnd> BackupEnd::find(Files files, const GtidSet& backup, Key
   if (backup.empty()) return std::nullopt;
   const std::size_t place = newest_covered(files, {.exclude = backup}, keyring, Lineage::unknown);
   if (auto end = end_within(files, place, backup, keyring)) return end;
-  const auto head = FileHead::if_readable(*files[place], keyring);
+  const auto head = FileHead::read_or_skip(left_to_reader, *files[place], keyring);
   for (std::size_t at = place; head && at-- > 0;) {
-    const auto earlier = FileHead::if_readable(*files[at], keyring);
+    const auto earlier = FileHead::read_or_skip(left_to_reader, *files[at], keyring);
     if (!earlier || earlier->previous == head->previous) continue;
     return end_within(files, at, backup, keyring);
   }

@@ -3,9 +3,13 @@
 // Where in the logs a request by GTIDs begins.
 
 #include "binlog/storage/stored_file.h"
+#include "binlog/storage/tolerate.h"
 #include "binvault/reader.h"
 
 namespace binvault::binlog::history {
+
+/// Planning looks at files that the reader may never need. If the reader does get to one, it reports these failures.
+inline constexpr Unreadable left_to_reader = Unreadable::missing | Unreadable::damaged | Unreadable::no_key;
 
 /// The first file that is on disk, or else the last. People remove old logs without telling the index.
 [[nodiscard]] std::size_t oldest_present(Files files);
@@ -21,7 +25,7 @@ enum class Lineage { unknown, one_writer };
 /// Where the logs have the last transaction of a backup.
 struct BackupEnd {
   std::size_t place = 0;
-  std::uint64_t offset = 0;       ///< Just after it.
+  std::uint64_t offset = 0;       ///< Just after that transaction.
   std::uint32_t latest_time = 0;  ///< Of the backup's transactions in that file.
 
   /// The backup ends before the first GTID that it lacks. Nothing if the logs have none of its transactions.

@@ -5,6 +5,7 @@
 #include <mutex>
 #include <stop_token>
 
+#include "base/logger.h"
 #include "binlog/history/break.h"
 #include "binlog/history/start_file.h"
 #include "binlog/scan/scanner.h"
@@ -15,9 +16,9 @@ namespace binvault::binlog {
 /// How far a file may be read.
 struct Extent {
   std::uint64_t limit = Scanner::no_limit;
-  FileRef next{};        ///< If there is one, the file will not grow any more.
+  FileRef next{};        ///< The file after this one. Once there is one, this file will not grow.
   bool vouched = false;  ///< A writer knows that no transaction or event is cut at the limit.
-  bool watched = false;  ///< Another process may remove or replace the file, and that would mean something.
+  bool watched = false;  ///< Another process may remove or replace the file, so readers must check for that.
 };
 
 struct Committed {
@@ -36,18 +37,20 @@ class Catalog {
 
   [[nodiscard]] Keyring* keyring() const noexcept { return keyring_.get(); }
   [[nodiscard]] const Assurance& assurance() const noexcept { return assurance_; }
+  /// The logger that was current when the catalog was made. Its readers' messages go there.
+  [[nodiscard]] const Logger& logger() const noexcept { return logger_; }
   [[nodiscard]] virtual LogKind kind() = 0;
   /// Oldest first. Only a mirror that is yet to hear from its source has none.
   [[nodiscard]] virtual std::vector<FileRef> files() = 0;
-  /// The same for a reader. Throws `locked`, as for anything that passes, if there are none.
+  /// Like `files`, but throws `locked`, the code for "try again later", if there are none.
   [[nodiscard]] std::vector<FileRef> files_to_read();
   [[nodiscard]] virtual Extent extent(const StoredFile& file) = 0;
   [[nodiscard]] virtual Committed committed() = 0;
   [[nodiscard]] virtual history::Lineage lineage() const noexcept = 0;
-  /// Something if the files are no longer those of the history that the catalog first had.
+  /// The break, if the logs were reset since the catalog first listed them.
   [[nodiscard]] virtual std::optional<history::Break> reset() { return std::nullopt; }
 
-  /// Sleeps until there is a change that `seen` does not count, and updates that. False on a timeout or a stop.
+  /// Sleeps until there is a change that `seen` does not count, and updates `seen`. False on a timeout or a stop.
   bool wait(std::uint64_t& seen, std::chrono::milliseconds timeout, const std::stop_token& stop);
 
  protected:
@@ -57,6 +60,7 @@ class Catalog {
  private:
   std::shared_ptr<Keyring> keyring_;
   const Assurance assurance_;
+  const Logger logger_;
   std::mutex mutex_;
   std::condition_variable changed_;
   std::uint64_t changes_ = 1;

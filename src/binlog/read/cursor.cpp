@@ -16,6 +16,7 @@ Cursor::Cursor(Catalog& catalog, FileRef file, ReadMode mode, DamageHandler on_d
 }
 
 void Cursor::open(FileRef file) {
+  const Logger::Scope scope(catalog_.logger());
   Extent extent = catalog_.extent(*file);
   Scanner scanner(LogFile::open(*file, catalog_.keyring()));
   const auto unproven = history::judge_assurance(*file, scanner.file(), extent.next == nullptr, catalog_.assurance());
@@ -28,13 +29,13 @@ void Cursor::open(FileRef file) {
   if (!scanner.relay() || (file_ && !history::are_neighbours(*file_, *file))) tracker_ = {};
   given_up_ = false;
   scanner_ = std::move(scanner);
-  stretches_.reset();
+  blocks_.reset();
   scanner_->read_ahead();
   extent_ = std::move(extent);
   file_ = std::move(file);
 }
 
-/// Opens `file`, or else the first after it that is there. False if none is.
+/// Opens `file`, or else the first later file that exists. False if there is none.
 bool Cursor::open_next(FileRef file) {
   std::string lost;
   for (; file != nullptr; file = catalog_.extent(*file).next) {
@@ -54,6 +55,7 @@ bool Cursor::open_next(FileRef file) {
 }
 
 const Event* Cursor::next_in_any_file() {
+  const Logger::Scope scope(catalog_.logger());
   for (;;) {
     // Learn of a next file before the last read of this one, or events written in between would be skipped.
     extent_ = catalog_.extent(*file_);
@@ -62,7 +64,7 @@ const Event* Cursor::next_in_any_file() {
       if (const Event* event = scanner_->next()) return event;
       if (extent_.watched && follow_replacement()) continue;
       if (const std::optional<Fault> fault = fault_at_end()) {
-        pass_damage(fault->to_error(file_->name));
+        skip_damage(fault->to_error(file_->name));
         continue;
       }
     }
@@ -73,7 +75,7 @@ const Event* Cursor::next_in_any_file() {
 /// True if the file has been replaced by a copy, which may have more.
 bool Cursor::follow_replacement() {
   auto fate = history::Fate::of(*file_, scanner_->file(), offset(), catalog_.keyring());
-  // It may have been closed and purged just now.
+  // The file may have been closed and purged just now.
   if (fate.gone && extent_.next == nullptr) {
     if (catalog_.extent(*file_).next != nullptr) return true;
     fate.replaced = history::vanished(*file_);
@@ -84,7 +86,7 @@ bool Cursor::follow_replacement() {
       history::judge_assurance(*file_, *fate.successor, extent_.next == nullptr, catalog_.assurance());
   if (unproven) throw unproven->to_error();
   scanner_->replace_file(std::move(*fate.successor));
-  stretches_.reset();
+  blocks_.reset();
   return true;
 }
 
@@ -102,7 +104,7 @@ std::optional<Fault> Cursor::fault_at_end() {
   return !may_be_torn && previous_gtids_are_due() ? std::optional(Fault::headless(offset())) : std::nullopt;
 }
 
-void Cursor::pass_damage(const Error& error) {
+void Cursor::skip_damage(const Error& error) {
   if (!on_damage_) throw Error(error);
   on_damage_(error);
   tracker_ = {};
@@ -124,7 +126,7 @@ bool Cursor::previous_gtids_are_due() const {
 
 const Event* Cursor::reject(const Event& event, const Error& error) {
   scanner_->seek(offset() - event.bytes().size());  // So that a second try fails too.
-  pass_damage(Fault{offset(), error.what()}.to_error(file_->name));
+  skip_damage(Fault{offset(), error.what()}.to_error(file_->name));
   if (given_up_) scanner_->seek(scanner_->file().size());
   return next();
 }

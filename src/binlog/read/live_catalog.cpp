@@ -59,7 +59,7 @@ void LiveCatalog::add_current(const io::Path& path, bool alone, std::uint64_t se
 }
 
 std::size_t LiveCatalog::count_free_locked(std::size_t count) const {
-  // A count of one cannot rise without the lock, since only a reference can be copied.
+  // A use count of one cannot rise while the lock is held: nobody else has a reference to copy.
   std::size_t free = 0;
   while (free < count && free + 1 < files_.size() && files_[free].use_count() == 1) ++free;
   return free;

@@ -6,7 +6,7 @@
 
 namespace binvault::binlog {
 
-/// What a writer in this process shows its readers.
+/// What a writer in this process shows its readers. A reader holds a reference to its file, and a purge stops there.
 class LiveCatalog final : public Catalog {
  public:
   LiveCatalog(LogKind kind, std::shared_ptr<Keyring> keyring, history::Lineage lineage)
@@ -18,11 +18,12 @@ class LiveCatalog final : public Catalog {
   Committed committed() override;
   [[nodiscard]] history::Lineage lineage() const noexcept override { return lineage_; }
 
-  /// The end of the newest file. `serial` rises from state to state, since two threads may come out of order.
+  /// Lets readers see the newest file up to `end`. `serial` rises from state to state, since two threads may come out
+  /// of order.
   void publish(std::uint64_t serial, std::uint64_t end, GtidSet gtids);
-  /// A file that takes no commits.
+  /// Adds a file that takes no commits.
   void add_closed(const io::Path& path);
-  /// The new newest file, published in the same step. With `alone`, readers lose all the others.
+  /// Adds the new newest file, and publishes its end in the same step. With `alone`, readers lose all the others.
   void add_current(const io::Path& path, bool alone, std::uint64_t serial, std::uint64_t end, GtidSet gtids);
 
   /// A copy has taken the name of the newest file, which readers may have open.
@@ -46,7 +47,7 @@ class LiveCatalog final : public Catalog {
   std::uint64_t serial_ = 0;
   std::uint64_t end_ = 0;
   GtidSet gtids_;
-  std::optional<std::uint64_t> replaced_;  // The ordinal of the last such file.
+  std::optional<std::uint64_t> replaced_;  // The ordinal of the last file that a copy replaced.
 };
 
 }  // namespace binvault::binlog

@@ -1,21 +1,11 @@
 #include <algorithm>
 
 #include "base/cat.h"
-#include "binlog/history/coverage.h"
 #include "binlog/history/manifest_checks.h"
 #include "binlog/read/directory_catalog.h"
-#include "binlog/read/route.h"
-#include "binlog/read/selector.h"
+#include "binlog/scan/file_head.h"
 
 namespace binvault {
-namespace {
-
-/// For a reader that continues what it, or a replica, had before.
-void check_not_reset(binlog::Catalog& catalog) {
-  if (const auto reset = catalog.reset()) throw reset->to_error();
-}
-
-}  // namespace
 
 std::vector<LogView> LogView::open_all(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring,
                                        const Assurance& assurance) {
@@ -65,40 +55,6 @@ GtidSet LogView::gtid_purged() const {
   if (files.empty()) return {};
   const io::Path& oldest = files[binlog::history::oldest_present(files)]->path;
   return binlog::FileHead::read(oldest, catalog_->keyring()).previous.value_or(GtidSet{});
-}
-
-Reader LogView::read_from(const Position& start, Unfinished unfinished) const {
-  if (start.offset > binlog::first_event_offset) check_not_reset(*catalog_);
-  const std::vector<binlog::FileRef> files = catalog_->files_to_read();
-  const std::size_t place =
-      start.file.empty() ? binlog::history::oldest_present(files) : binlog::place_of(files, start.file);
-  if (start.offset < binlog::first_event_offset) {
-    throw Error(ErrorCode::not_found, cat("no event begins at position ", start.offset, ": a file's first is at 4"));
-  }
-  return Reader(
-      std::make_unique<Reader::State>(catalog_, Reader::State::Plan{files[place], start.offset, {}, unfinished}));
-}
-
-Reader LogView::read_after(const GtidSet& gtids) const {
-  if (!gtids.empty()) check_not_reset(*catalog_);
-  const std::vector<binlog::FileRef> files = catalog_->files_to_read();
-  const Selection selection{.exclude = gtids, .after_backup = true};
-  const std::size_t place = binlog::history::first_needed(files, selection, catalog_->keyring(), catalog_->lineage());
-  const auto late = binlog::history::Coverage(files, place, selection, catalog_->keyring()).before_reading();
-  if (!late.empty()) {
-    throw Error(ErrorCode::gtids_missing,
-                cat("the logs no longer have ", late[0].gtids.to_string(), ": they begin with ", late[0].after));
-  }
-  return Reader(
-      std::make_unique<Reader::State>(catalog_, Reader::State::Plan{.file = files[place], .selection = selection}));
-}
-
-Reader LogView::read(const Selection& selection, Unfinished unfinished) const {
-  const std::uint64_t offset = selection.start.value_or(Position{}).offset;
-  if (offset > binlog::first_event_offset || !selection.exclude.empty()) check_not_reset(*catalog_);
-  const auto route = binlog::Route::plan(*catalog_, selection);
-  return Reader(std::make_unique<Reader::State>(
-      catalog_, Reader::State::Plan{route.files().front(), offset, route.selection, unfinished, true}));
 }
 
 }  // namespace binvault

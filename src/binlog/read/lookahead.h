@@ -2,7 +2,8 @@
 
 #include "binlog/format/table_filter.h"
 #include "binlog/read/cursor.h"
-#include "binlog/read/stop.h"
+#include "binlog/read/route.h"
+#include "binlog/storage/tolerate.h"
 
 namespace binvault::binlog {
 
@@ -18,71 +19,70 @@ class Lookahead {
 
   explicit Lookahead(Catalog& catalog) : catalog_(catalog) {}
 
-  /// For the transaction whose first event `reader` just gave. No damage past the stop troubles it.
-  /// The sieve, if there is one, is shown the events on the way.
-  [[nodiscard]] Ending find_end(Cursor& reader, const Stop& stop, rows::TableFilter* sieve) {
+  /// For the transaction whose first event `reader` just gave. Damage past the stop is not looked at.
+  /// The filter, if there is one, is shown the events on the way.
+  [[nodiscard]] Ending find_end(Cursor& reader, const Stop& stop, rows::TableFilter* filter) {
     if (!under_way_ && ends_nearby(reader, stop)) {
-      if (sieve != nullptr) show_rest(reader, *sieve);
+      if (filter != nullptr) show_rest(reader, *filter);
       return Ending::whole;
     }
-    if (!scout_) scout_.emplace(catalog_, reader.file(), Cursor::ReadMode::seeking);
-    if (!under_way_) scout_->move_to(reader);
+    if (!ahead_) ahead_.emplace(catalog_, reader.file(), Cursor::ReadMode::seeking);
+    if (!under_way_) ahead_->move_to(reader);
     under_way_ = true;
-    const Ending ending = scout_on(stop, sieve);
+    const Ending ending = read_on(stop, filter);
     under_way_ = ending == Ending::unknown;
     return ending;
   }
 
-  /// Whether it waits in the middle of a transaction.
+  /// Whether the last search gave `unknown`, so that the next one resumes it.
   [[nodiscard]] bool under_way() const noexcept { return under_way_; }
 
-  /// Gives up the file that it holds.
+  /// Drops the second cursor, whose file could not be purged otherwise.
   void release() noexcept {
-    scout_.reset();
+    ahead_.reset();
     under_way_ = false;
   }
 
  private:
-  /// Most transactions are short and whole, and the reader's own buffer shows that. All others are left to the scout.
-  static bool ends_nearby(Cursor& reader, const Stop& stop) try {
+  /// Most transactions are short and whole, and the reader's own buffer shows that. The others take a second cursor.
+  static bool ends_nearby(Cursor& reader, const Stop& stop) {
     TransactionTracker tracker = reader.tracker();
     bool whole = false;
-    reader.peek([&](const Event& event, std::uint64_t offset) {
+    const auto is_last = [&](const Event& event, std::uint64_t offset) {
       if (stop.exists() && (stop.reached(reader.file()->name, offset) || stop.reached(event))) return true;
       const Boundary boundary = tracker.step(event);
       whole = boundary == Boundary::ends;
       return boundary != Boundary::inside;
-    });
-    return whole;
-  } catch (const Error&) {
-    return false;
+    };
+    // The second cursor meets any damage again, and reports it.
+    return tolerate(Unreadable::damaged, [&] { return reader.peek(is_last); }).has_value() && whole;
   }
 
-  /// Only of a transaction that ends nearby, since a sieve must see no event twice.
-  static void show_rest(Cursor& reader, rows::TableFilter& sieve) {
+  /// Only for a transaction that ends nearby, since the filter must see no event twice.
+  static void show_rest(Cursor& reader, rows::TableFilter& filter) {
     TransactionTracker tracker = reader.tracker();
     reader.peek([&](const Event& event, std::uint64_t) {
-      sieve.take(event);
+      filter.take(event);
       return tracker.step(event) == Boundary::ends;
     });
   }
 
-  Ending scout_on(const Stop& stop, rows::TableFilter* sieve) {
-    while (!stop.reached(scout_->file()->name, scout_->offset())) {
-      const Event* event = scout_->next();
+  Ending read_on(const Stop& stop, rows::TableFilter* filter) {
+    while (!stop.reached(ahead_->file()->name, ahead_->offset())) {
+      const Event* event = ahead_->next();
       if (event == nullptr) return Ending::unknown;
-      const Boundary boundary = scout_->boundary();
-      if (boundary == Boundary::outside && scout_->tracker().in_transaction()) continue;
+      const Boundary boundary = ahead_->boundary();
+      if (boundary == Boundary::outside && ahead_->tracker().in_transaction()) continue;
       if (boundary != Boundary::inside && boundary != Boundary::ends) return Ending::never;
       if (stop.reached(*event)) break;
-      if (sieve != nullptr) sieve->take(*event);
+      if (filter != nullptr) filter->take(*event);
       if (boundary == Boundary::ends) return Ending::whole;
     }
     return Ending::past_stop;
   }
 
   Catalog& catalog_;
-  std::optional<Cursor> scout_;
+  std::optional<Cursor> ahead_;
   bool under_way_ = false;
 };
 

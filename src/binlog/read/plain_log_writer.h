@@ -14,8 +14,8 @@ class PlainLogWriter {
  public:
   explicit PlainLogWriter(const ByteSink& sink) : sink_(sink) { pending_.append(plain_magic); }
 
-  /// Adds a format description, unless the last one says the same. One that marks a restart makes the server that
-  /// replays the log drop its temporary tables.
+  /// Adds a format description, unless the last one says the same. With `restart` it is always added, and makes
+  /// the server that replays the log drop its temporary tables.
   void describe(const Event& format, bool restart) {
     const bool first = !format_;
     if (!first && !restart && std::ranges::equal(format.bytes(), last_format_)) return;
@@ -35,11 +35,11 @@ class PlainLogWriter {
     if (first && needs_previous_gtids(described)) add_own(EventType::previous_gtids, GtidSet{}.encode());
   }
 
-  /// Any event but a format description.
+  /// Adds any event but a format description.
   void add(const Event& event) { add(header_of(event), event.body()); }
   void add(EventHeader header, Bytes body) {
-    constexpr std::size_t piece_size = 128U << 10;
-    if (pending_.size() >= piece_size) flush();
+    constexpr std::size_t flush_size = 128U << 10;
+    if (pending_.size() >= flush_size) flush();
     last_size_ = pending_.size();
     const MutableBytes event =
         pending_.extend(Event::header_size + body.size() + (format_->checksums ? Event::checksum_size : 0));

@@ -4,16 +4,20 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/scan/file_head.h"
+#include "binlog/history/coverage.h"
 
 namespace binvault::binlog {
+namespace {
 
+/// Takes a name with or without a directory. Throws `not_found`.
 std::size_t place_of(Files files, const std::string& name) {
   const auto found = std::ranges::find(files, log_name_of(name), &StoredFile::name);
   if (found != files.end()) return static_cast<std::size_t>(found - files.begin());
   throw Error(ErrorCode::not_found, cat(printable(name), " is not among the logs, which run from ", files.front()->name,
                                         " to ", files.back()->name));
 }
+
+}  // namespace
 
 Route Route::plan(Catalog& catalog, Selection selection) {
   std::vector<FileRef> all = catalog.files_to_read();
@@ -31,15 +35,34 @@ Route Route::plan(Catalog& catalog, Selection selection) {
     first = std::min(last, history::first_needed(all, selection, catalog.keyring(), catalog.lineage()));
   }
   if (selection.stop) {
-    // A stop at the very start of a file must work if that file does not open. If the file does, it is asked whether
-    // it follows from the one before.
+    // A stop at the very start of a file must work even if that file is unreadable. A readable one stays on the route,
+    // so that the reader checks that it follows the file before.
     if (selection.stop->offset <= first_event_offset && last > first &&
-        !FileHead::if_readable(*all[last], catalog.keyring())) {
+        !FileHead::read_or_skip(history::left_to_reader, *all[last], catalog.keyring())) {
       selection.stop->offset = inspect(*all[--last]).plain_size;
     }
     selection.stop->file = all[last]->name;
   }
-  return {std::move(all), first, last, std::move(selection)};
+  const std::uint64_t offset = selection.start.value_or(Position{}).offset;
+  return {std::move(all), first, last, std::move(selection), offset};
+}
+
+Route Route::from(Catalog& catalog, const Position& start) {
+  Route route = plan(catalog, {});
+  route.first = start.file.empty() ? history::oldest_present(route.all) : place_of(route.all, start.file);
+  route.offset = start.offset;
+  if (start.offset >= first_event_offset) return route;
+  throw Error(ErrorCode::not_found, cat("no event begins at position ", start.offset, ": a file's first is at 4"));
+}
+
+Route Route::after(Catalog& catalog, const GtidSet& gtids) {
+  Route route = plan(catalog, {.exclude = gtids, .after_backup = true});
+  if (gtids.empty())
+    route.first = history::first_needed(route.all, route.selection, catalog.keyring(), catalog.lineage());
+  const auto late = history::Coverage(route.all, route.first, route.selection, catalog.keyring()).before_reading();
+  if (late.empty()) return route;
+  throw Error(ErrorCode::gtids_missing,
+              cat("the logs no longer have ", late[0].gtids.to_string(), ": they begin with ", late[0].after));
 }
 
 }  // namespace binvault::binlog

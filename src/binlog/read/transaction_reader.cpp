@@ -1,3 +1,5 @@
+// How a `TransactionReader` starts, counts what it gives, and judges whether that is the whole result.
+
 #include "binlog/read/transaction_reader.h"
 
 #include <algorithm>
@@ -11,36 +13,60 @@ namespace {
 
 constexpr std::uint64_t progress_step = 1U << 20;
 
+void report_warning(const std::string& message) { report(Severity::warning, message); }
+
 }  // namespace
 
 void Warnings::add(const std::string& message) {
-  if (std::ranges::count(messages_, message) == 0) report(Severity::warning, messages_.emplace_back(message));
+  if (std::ranges::count(messages_, message) == 0) report_warning(messages_.emplace_back(message));
 }
 
 TransactionReader::TransactionReader(const LogView& logs, const Selection& selection, const Options& options)
-    : catalog_(Catalog::of(logs)),
-      route_(Route::plan(*catalog_, selection)),
-      warn_(options.warn ? options.warn : [](const std::string&) {}),
-      coverage_(route_.all, route_.first, route_.selection, catalog_->keyring()),
-      meter_(options.progress),
-      reader_(catalog_, checked_plan(options)) {
-  for (const FileRef& member : route_.files()) meter_.expect(*member);
-  reader_.while_skipping([this] { meter_.advance(progress_step); });
+    : TransactionReader(Catalog::of(logs), Route::plan(*Catalog::of(logs), selection), Unfinished::skip, options,
+                        true) {
+  for (const FileRef& each : route_.files()) meter_.expect(*each);
+  while_skipping_ = [this] { meter_.advance(progress_step); };
 }
 
-Selector::Plan TransactionReader::checked_plan(const Options& options) {
-  const Selection& selection = route_.selection;
-  for (const history::Break& found : coverage_.before_reading()) {
-    if (found.certain() && !selection.allow_gaps) throw found.to_error();
-    warn_(found.message());
+TransactionReader::TransactionReader(std::shared_ptr<Catalog> catalog, Route route, Unfinished unfinished,
+                                     bool check_ahead)
+    : TransactionReader(std::move(catalog), std::move(route), unfinished,
+                        {.warn = report_warning, .check_ahead = check_ahead}, false) {
+  route_.all.clear();
+}
+
+TransactionReader::TransactionReader(std::shared_ptr<Catalog> catalog, Route route, Unfinished unfinished,
+                                     Options options, bool judges_result)
+    : catalog_(std::move(catalog)),
+      route_(std::move(route)),
+      selection_(route_.selection),
+      options_(std::move(options)),
+      unfinished_(unfinished),
+      coverage_(judges_result ? std::optional(check_coverage()) : std::nullopt),
+      stop_(route_),
+      cursor_(*catalog_, route_.all[route_.first],
+              has_filter(selection_) ? Cursor::ReadMode::seeking : Cursor::ReadMode::every_event,
+              selection_.allow_gaps ? [this](const Error& error) { warn(error.what()); } : Cursor::DamageHandler()),
+      lookahead_(*catalog_),
+      meter_(options_.progress) {
+  if (!selection_.tables.empty()) table_filter_.emplace(selection_.tables);
+  skip_to(route_.offset);
+  offset_ = cursor_.offset();
+  restarted_ = false;
+}
+
+history::Coverage TransactionReader::check_coverage() const {
+  history::Coverage coverage(route_.all, route_.first, route_.selection, catalog_->keyring());
+  for (const history::Break& found : coverage.before_reading()) {
+    if (found.certain() && !selection_.allow_gaps) throw found.to_error();
+    warn(found.message());
   }
-  return {route_.files().front(),
-          selection.start.value_or(Position{}).offset,
-          selection,
-          Unfinished::skip,
-          options.check_ahead,
-          warn_,
-          options.only_tallies};
+  return coverage;
+}
+
+void TransactionReader::warn(const std::string& message) const {
+  const Logger::Scope scope(catalog_->logger());
+  if (options_.warn) options_.warn(message);
 }
 
 bool TransactionReader::looks_whole() const {
@@ -52,9 +78,9 @@ std::string TransactionReader::name() const {
 }
 
 const Event* TransactionReader::next() {
-  const Event* event = advance();
+  const Event* event = next_in_transaction();
   if (event != nullptr) {
-    take(*event);
+    count(*event);
   } else {
     judge_result();
     meter_.finish();
@@ -62,13 +88,13 @@ const Event* TransactionReader::next() {
   return event;
 }
 
-const Event* TransactionReader::advance() try {
-  while (const Event* event = reader_.next()) {
+const Event* TransactionReader::next_in_transaction() try {
+  while (const Event* event = next_event()) {
     if (event->type() == EventType::incident) {
       // An incident is a transaction of its own, and a server that replays one stops.
       open_ = false;
-      reader_.meet(history::incident_at(file(), reader_.offset(), *event));
-    } else if (reader_.cursor().boundary() != Boundary::outside) {
+      meet(history::incident_at(file(), offset_, *event));
+    } else if (cursor_.boundary() != Boundary::outside) {
       return event;
     }
   }
@@ -78,16 +104,15 @@ const Event* TransactionReader::advance() try {
   return nullptr;
 }
 
-void TransactionReader::take(const Event& event) {
-  const Boundary boundary = reader_.cursor().boundary();
+void TransactionReader::count(const Event& event) {
+  const Boundary boundary = cursor_.boundary();
   if (boundary == Boundary::begins || boundary == Boundary::whole) {
     if (start_.file != file()) start_.file = file();
-    start_.offset = reader_.offset();
+    start_.offset = offset_;
     start_time_ = event.timestamp();
     events_ = 0;
   } else if (!open_) {
-    throw Error(ErrorCode::invalid_argument,
-                cat("position ", reader_.offset(), " of ", file(), " is inside a transaction"),
+    throw Error(ErrorCode::invalid_argument, cat("position ", offset_, " of ", file(), " is inside a transaction"),
                 "start at a GTID event or a BEGIN; `binvault events` shows them");
   }
   ++events_;
@@ -98,26 +123,30 @@ void TransactionReader::take(const Event& event) {
   widen_span(done_.first_time, done_.last_time, start_time_);
   if (gtid()) done_.gtids.add(*gtid());
   if (end_.file != file()) end_.file = file();
-  end_.offset = reader_.offset() + event.bytes().size();
+  end_.offset = offset_ + event.bytes().size();
 }
 
-/// What it gave, and what it left out for its tables alone.
-GtidSet TransactionReader::covered() const {
-  GtidSet gtids = reader_.sifted();
-  gtids.add(done_.gtids);
-  return gtids;
+history::ReadOutcome TransactionReader::outcome() const {
+  GtidSet covered = filtered_;
+  covered.add(done_.gtids);
+  return {.covered = std::move(covered),
+          .covered_any = done_.transactions > 0 || filtered_any_,
+          .began_anonymous = began_anonymous_.value_or(false),
+          .reached_stop = finished_,
+          .last_file = file()};
 }
 
-/// Then later damage takes nothing away. Another history does: it has other transactions of the same GTIDs.
+/// True once every requested GTID has been read, so that damage further on cannot affect the result. A second history
+/// still can: it reuses those GTIDs.
 bool TransactionReader::has_all_included() const {
-  using Kind = history::Break::Kind;
-  const Selection& selection = route_.selection;
-  const auto& found = reader_.fatal_break();
-  return selection.include && !open_ && (done_.transactions > 0 || reader_.sifted_any()) &&
-         covered().contains(selection.include->without(selection.exclude)) &&
-         !(found && (found->kind == Kind::other_history || found->kind == Kind::tampered));
+  using enum history::Break::Kind;
+  if (!selection_.include || open_) return false;
+  if (fatal_break_ && (fatal_break_->kind == other_history || fatal_break_->kind == tampered)) return false;
+  const history::ReadOutcome read = outcome();
+  return read.covered_any && read.covered.contains(selection_.include->without(selection_.exclude));
 }
 
+/// Throws `error`. If it came between transactions, the hint says how to take just those before it.
 void TransactionReader::give_up(const Error& error) {
   if (open_ || done_.transactions == 0) throw Error(error);
   cut_short_ = true;
@@ -129,20 +158,15 @@ void TransactionReader::give_up(const Error& error) {
 }
 
 void TransactionReader::judge_result() {
-  history::Chain& chain = reader_.chain();
-  const history::Passage passage{chain.known(),
-                                 covered(),
-                                 done_.transactions > 0 || reader_.sifted_any(),
-                                 reader_.began_anonymous(),
-                                 reader_.finished(),
-                                 file(),
-                                 chain.trail().next_file};
-  for (const history::Break& found : coverage_.after_reading(passage)) {
+  history::ReadOutcome read = outcome();
+  read.known = chain_.known();
+  read.next_file = chain_.trail().next_file;
+  for (const history::Break& found : coverage_.value().after_reading(read)) {
     if (found.kind == history::Break::Kind::past_stop) overshoot_ = found;
-    reader_.meet(found);
+    meet(found);
   }
-  for (const history::Break& doubt : chain.doubts()) {
-    if (const auto found = history::weigh(doubt, route_.selection)) reader_.meet(*found);
+  for (const history::Break& doubt : chain_.doubts()) {
+    if (const auto found = history::weigh(doubt, route_.selection)) meet(*found);
   }
 }
 

@@ -1,9 +1,11 @@
 #pragma once
 
-#include "binlog/history/break.h"
-#include "binlog/storage/log_name.h"
+#include <algorithm>
 
-namespace binvault::binlog::history {
+#include "binlog/storage/log_name.h"
+#include "binvault/event.h"
+
+namespace binvault::binlog {
 
 /// A replica that recovers its relay log fetches again what it had not applied. Without GTIDs, only the source's
 /// positions show that, and a server would apply those transactions twice.
@@ -11,8 +13,11 @@ class RelayDuplicates {
  public:
   enum class Verdict { fresh, repeat, other_history };
 
-  /// For each rotate event of the source's.
-  void note_rotate(const Event& event) { source_file_ = LogName::parse(rotate_target(event).file); }
+  /// For each event outside a transaction. The source's rotate events name the file that its positions are in.
+  void note_outside(const Event& event) {
+    if (event.type() != EventType::rotate || (event.flags() & Event::relay_flag) != 0) return;
+    source_file_ = LogName::parse(rotate_target(event).file);
+  }
   /// For the next position and the time of the last event of each transaction.
   void note_end(std::uint32_t position, std::uint32_t time) {
     if (!source_file_ || is_behind(position)) return;
@@ -25,7 +30,7 @@ class RelayDuplicates {
   }
   /// After `other_history`, so that the new positions count.
   void forget() noexcept { furthest_.reset(); }
-  /// Positions wrap at 4 GiB, so one that is far below is ahead.
+  /// Whether the source was past `position` before. Positions wrap at 4 GiB, so a far lower one counts as ahead.
   [[nodiscard]] bool is_behind(std::uint32_t position) const {
     if (!source_file_ || !furthest_ || source_file_->base != furthest_->file.base || position == 0) return false;
     if (source_file_ != furthest_->file) return source_file_ < furthest_->file;
@@ -43,4 +48,4 @@ class RelayDuplicates {
   std::optional<Mark> furthest_;
 };
 
-}  // namespace binvault::binlog::history
+}  // namespace binvault::binlog

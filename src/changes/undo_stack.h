@@ -7,10 +7,10 @@
 #include "binvault/spill_file.h"
 #include "changes/row_index.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
 
 /// The row events that are to be reversed, in an encrypted file without a name. The last in is the first out.
-class UndoJournal {
+class UndoStack {
  public:
   /// What is known of one row of an event.
   struct Mark {
@@ -20,8 +20,8 @@ class UndoJournal {
   };
 
   struct Entry {
-    bool chosen = false;  ///< Otherwise it is a later change, which is to be overwritten.
-    bool opens = false;   ///< It is the first of a chosen transaction.
+    bool chosen = false;  ///< False for a later change, which is to be overwritten.
+    bool opens = false;   ///< The first entry of a chosen transaction.
     std::optional<Gtid> gtid{};
     std::uint32_t server_id = 0;
     EventType type{};
@@ -30,7 +30,7 @@ class UndoJournal {
     std::vector<Mark> marks{};
   };
 
-  explicit UndoJournal(const std::filesystem::path& directory) : file_(directory) {}
+  explicit UndoStack(const std::filesystem::path& directory) : file_(directory) {}
 
   void push(const Entry& entry);
   /// False if there is none left. The views live until the next call. No `push` may follow.
@@ -38,8 +38,8 @@ class UndoJournal {
 
  private:
   SpillFile file_;
-  std::uint64_t unread_ = 0;  // Of the file.
-  Buffer tail_;               // What follows those bytes.
+  std::uint64_t unread_ = 0;  // How many bytes at the file's start are still on the stack.
+  Buffer tail_;               // The top of the stack, which follows those bytes.
 };
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes

@@ -1,17 +1,17 @@
-#include "changes/undo_journal.h"
+#include "changes/undo_stack.h"
 
 #include "binvault/error.h"
 
-namespace binvault::binlog {
+namespace binvault::changes {
 namespace {
 
-constexpr std::size_t journal_step = 256U << 10;
+constexpr std::size_t spill_step = 256U << 10;
 
 }  // namespace
 
 // Each entry is followed by its size, so that it can be found from its end.
-void UndoJournal::push(const Entry& entry) {
-  if (tail_.size() >= journal_step) {
+void UndoStack::push(const Entry& entry) {
+  if (tail_.size() >= spill_step) {
     file_.append(tail_.bytes());
     unread_ = file_.size();
     tail_.resize(0);
@@ -35,11 +35,11 @@ void UndoJournal::push(const Entry& entry) {
   out.number<std::uint64_t>(tail_.size() - start);
 }
 
-bool UndoJournal::pop(Entry& entry) {
+bool UndoStack::pop(Entry& entry) {
   if (tail_.empty() && unread_ == 0) return false;
   const auto take_last = [this](std::size_t count) {
     if (tail_.size() < count) {
-      Buffer longer(std::min<std::uint64_t>(unread_, std::max(count - tail_.size(), journal_step)));
+      Buffer longer(std::min<std::uint64_t>(unread_, std::max(count - tail_.size(), spill_step)));
       unread_ -= longer.size();
       file_.read(unread_, longer.bytes());
       longer.reserve(longer.size() + tail_.size());
@@ -70,4 +70,4 @@ bool UndoJournal::pop(Entry& entry) {
   return true;
 }
 
-}  // namespace binvault::binlog
+}  // namespace binvault::changes
