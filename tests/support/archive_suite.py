@@ -29,7 +29,7 @@ class ArchiveCase:
         return binvault("archive", "push", logs, "--to", self.url, "--keyring", keyring, *options, **more)
 
     def read(self, *command, **more):
-        """With nothing but the archive and its passphrase."""
+        """Reads with nothing but the archive and its passphrase."""
         return binvault(*command, self.url, "--keyring", self.url, **more)
 
     def verified(self, **more):
@@ -46,7 +46,7 @@ class ArchiveCase:
         return {row["Variable_name"]: row["Value"] for row in server.sql("SHOW STATUS LIKE 'Archive%'")}
 
     def commit(self, source, server, count=1, **content):
-        """Waits until the archive has them."""
+        """Waits until the archive has these transactions."""
         gtids = source.add(count, **{"text": ROW} | content)
         server.wait_for_gtids(gtids)
         self.wait_for_archive(server)
@@ -282,7 +282,7 @@ class Serving(ArchiveCase):
         idle = self.status(server)
         self.assertEqual([idle[f"Archive_{name}"] for name in ("uploaded_bytes", "state", "lag_seconds")], [uploaded, "working", "0"])
 
-        self.commit(source, server, 3, text=os.urandom(3 << 20))  # So that it goes up in the background.
+        self.commit(source, server, 3, text=os.urandom(3 << 20))  # A file this large is uploaded in the background.
         for statement in "FLUSH LOGS", ROTATE, "FLUSH LOGS":
             server.sql(statement)
             gtids = self.commit(source, server)
@@ -419,7 +419,7 @@ class Serving(ArchiveCase):
             self.objects.delete(key)
         gtids = source.add()
         server.wait_for("is gone")
-        time.sleep(1.5)  # It has tried again by then.
+        time.sleep(1.5)  # The server has tried again by then.
         server.sql(f"PURGE BINARY LOGS TO '{files[-1]}'")
         self.assertEqual((self.status(server)["Archive_state"], self.objects.keys(), server.files()), ("failing", [], files))
         for key in sorted(stored, key=lambda key: key.startswith("meta/")):

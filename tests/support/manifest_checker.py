@@ -40,8 +40,8 @@ def items(source, read):
     return list(iter(lambda: read(content) if content.tell() < len(content.getvalue()) else None, None))
 
 
-def stretches_of(summary):
-    """Each with its start, end, earliest and latest time, GTID ranges and tables."""
+def index_blocks_of(summary):
+    """The index blocks, each with its start, end, earliest and latest time, GTID ranges and tables."""
     source, text = io.BytesIO(summary), lambda part: part.read(varint(part))
     relay = varint(source) & 1
     for _ in range(6):
@@ -62,7 +62,7 @@ def stretches_of(summary):
 
 
 def check_file(path, keyring, before):
-    """Returns what the next manifest must record, and the stretches."""
+    """Returns what the next manifest must record, and the index blocks."""
     password, plain = open_log(path, keyring)
     key = lambda label, salt=b"": hmac.digest(password, b"binvault manifest " + label + salt, "sha256")
     sealed = (path.parent / "manifests" / f"{path.name}.manifest").read_bytes()
@@ -80,20 +80,20 @@ def check_file(path, keyring, before):
     assert before in (None, previous), f"the link of {path.name}"
     assert plain.startswith(string(source)) and plain.endswith(string(source))
 
-    stretches = list(stretches_of(string(source)))
-    for start, end, earliest, latest, _, _ in stretches:
+    index_blocks = list(index_blocks_of(string(source)))
+    for start, end, earliest, latest, _, _ in index_blocks:
         times = []
         while start < end:
             times.append(struct.unpack_from("<I", plain, start)[0])
             start += struct.unpack_from("<I", plain, start + 9)[0]
         assert (start, min(times), max(times)) == (end, earliest, latest)
-    return (path.name.encode(), key(b"mark")[:16], digest, hashlib.sha256(previous[3] + digest).digest()), stretches
+    return (path.name.encode(), key(b"mark")[:16], digest, hashlib.sha256(previous[3] + digest).digest()), index_blocks
 
 
 def check(paths, keyring):
-    """Returns the head, and all stretches."""
-    before, stretches = None, []
+    """Returns the head, and all index blocks."""
+    before, index_blocks = None, []
     for path in paths:
         before, more = check_file(path, keyring, before)
-        stretches += more
-    return before[3].hex(), stretches
+        index_blocks += more
+    return before[3].hex(), index_blocks

@@ -24,7 +24,7 @@ class RowLog(PlainLog):
         return self.event(19, struct.pack("<Q", number) + names + b"\x02" + types + b"\0\0" + b"\x08\x01\x00" * self.keyed, time)
 
     def rows(self, changes, time=NOON):
-        """They are all of one kind."""
+        """The changes must all be inserts, all updates or all deletes."""
         before, after = changes[0]
         kind = WRITE if before is None else DELETE if after is None else UPDATE
         head = b"\x01\0\0\0\0\0\x01\0\x02\0\x02" + b"\x03" * len(images_of(changes[0]))

@@ -78,7 +78,7 @@ class Server:
             link.close()
 
     def metrics(self):
-        """By name and labels, less the prefix."""
+        """The metrics by name and labels, without the prefix `binvault_`."""
         return {name: float(value) for name, value in re.findall(r"^binvault_(\S+) (\S+)$", self.get("/metrics")[1], re.M)}
 
     def wait_for_health(self, text):
@@ -127,7 +127,7 @@ class ServerCase(Case):
         return Server(self, [*under, *self.command(*options, **places)])
 
     def serve_to_exit(self, *options, status=0, **places):
-        """Returns what it said."""
+        """Runs a server until it exits, and returns its stderr."""
         return run(*self.command(*options, **places), status=status).err
 
     def serve_corpus(self, case, *options):
@@ -141,11 +141,11 @@ class ServerCase(Case):
         return source
 
     def stored_gtids(self, store=None):
-        """Verifies the store too."""
+        """The GTID set in the store, which must pass `verify`."""
         return binvault_json("verify", store or self.store, "--keyring", self.keys)["gtid_executed"]
 
     def certificate(self, name, address="127.0.0.1"):
-        """A self-signed one, and its key."""
+        """A self-signed certificate, and its key."""
         chain, key = self.dir / f"{name}.pem", self.dir / f"{name}.key"
         run("openssl", "req", "-x509", "-newkey", "ec", "-pkeyopt", "ec_paramgen_curve:P-256", "-nodes", "-days", 1,
             "-subj", f"/CN={name}", "-addext", f"subjectAltName=IP:{address}", "-out", chain, "-keyout", key)

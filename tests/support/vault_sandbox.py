@@ -14,7 +14,7 @@ def secret_name(key_id, user=""):
 
 
 class Vault:
-    """It ends with the test. Its engines are kv1/ and secret/. `tls` is a certificate and its key."""
+    """A Vault server that ends with the test. Its engines are kv1/ and secret/. `tls` is a certificate and its key."""
 
     def __init__(self, case, tls=None):
         case.need_peer("vault")

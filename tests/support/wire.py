@@ -169,7 +169,7 @@ class Client(Link):
         return self.query(f"SELECT {expression} AS v")[0]["v"]
 
     def dump(self, file="", offset=4, gtids=None, blocking=False, checksum="CRC32", heartbeat_v2=False):
-        """Asks at once, and gives the events as they are read."""
+        """Sends a dump request at once, and gives the events as they are read."""
         if checksum:
             self.query(f"SET @source_binlog_checksum = '{checksum}'")
         flags, name = (0 if blocking else 1) | (2 if heartbeat_v2 else 0), file.encode()
@@ -202,7 +202,7 @@ def format_event():
 
 
 def transaction(number, text=b"row text", statements=1):
-    """Its last event claims to end at 1,000 times its number."""
+    """A transaction's events. The last claims to end at 1,000 times the transaction's number."""
     clock = struct.pack("<BQQ", 2, number - 1, number) + bytes(7) + b"\0" + struct.pack("<I", 80040)
     queries = [b"BEGIN"] + [b"INSERT INTO t VALUES ('" + text + b"')"] * statements
     return [

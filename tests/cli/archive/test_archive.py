@@ -67,7 +67,7 @@ class Slips(archive_suite.ArchiveCase, ServerCase):
         wait_until(lambda: self.objects.keys("tail"), "it has begun")
         logs.rename(self.dir / "unmounted")
         push.wait_for("archiving has failed")
-        time.sleep(1.5)  # It has tried again by then.
+        time.sleep(1.5)  # The server has tried again by then.
         push.process.terminate()
         push.expect_exit(1)
         self.assertNotIn("caught up", push.log)

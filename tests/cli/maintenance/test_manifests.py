@@ -33,13 +33,13 @@ class Manifests(ServerCase):
         self.assertEqual(binvault_json("ls", case, *keys, "--require-manifests"), listing)
 
         files = [case / file["name"] for file in expected(case)["files"]]
-        head, stretches = manifest_checker.check(files, case / "keyring.json")
-        self.assertTrue(stretches)
+        head, index_blocks = manifest_checker.check(files, case / "keyring.json")
+        self.assertTrue(index_blocks)
         shown = binvault("verify", case, *keys, "--require-manifests", "--expect-head", head.upper()).out
         self.assertRegex(shown, f"authenticated: 3 of 3 files.*3 manifests were made after the fact\nhead: {head}\n")
         uuid = bytes.fromhex(expected(case)["gtid_executed"][:36].replace("-", ""))
         for manifest in (case / "manifests").iterdir():
-            for secret in uuid, b"binlog.0", stretches[0][2].to_bytes(4, "little"):
+            for secret in uuid, b"binlog.0", index_blocks[0][2].to_bytes(4, "little"):
                 self.assertNotIn(secret, manifest.read_bytes())
 
     def test_a_last_file_without_its_manifest_is_put_down_to_a_kill_which_the_next_start_mends(self):

@@ -12,7 +12,7 @@ from itertools import islice
 import wire
 from harness import binvault, run, skip_if_sanitized
 from serving import ServerCase
-from wire import GTID, SOURCE_UUID, gtid_numbers
+from wire import GTID, gtid_numbers
 
 
 def first_gtids(events, count):

@@ -4,7 +4,6 @@ import signal
 import socket
 import ssl
 
-import wire
 from harness import binvault, run
 from serving import ServerCase
 from wire import SOURCE_UUID
