@@ -43,6 +43,7 @@ set_source_files_properties(src/base/diagnostics.cpp PROPERTIES
 
 if(BINVAULT_REPLICATION)
   add_subdirectory(src/replication)
+  add_subdirectory(src/server)
 endif()
 if(BINVAULT_REMOTE)
   add_subdirectory(src/http)

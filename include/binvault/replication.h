@@ -13,6 +13,7 @@
 #include <string>
 #include <string_view>
 
+#include "binvault/diagnostics.h"
 #include "binvault/log.h"
 #include "binvault/secret.h"
 
@@ -42,7 +43,7 @@ struct Certificate {
 /// MySQL's `--ssl-mode`.
 enum class SslMode { disabled, preferred, required, verify_ca, verify_identity };
 
-/// Of the protocol, as in `SOURCE_COMPRESSION_ALGORITHMS`.
+/// Compression of the protocol, as in `SOURCE_COMPRESSION_ALGORITHMS`.
 enum class Compression { none, zlib, zstd };
 
 /// Where transactions come from: MySQL 5.7 or later, or another binvault. Only a mirror does without GTIDs.
@@ -65,8 +66,7 @@ struct SourceOptions {
   /// For a mirror without any file: the source's file to begin with. By default its oldest.
   std::string start_file{};
   Compression compression = Compression::none;
-  /// Try again if the source refuses even the first login. A restart would do that too, but begins a new file each
-  /// time.
+  /// Keep trying if the source refuses even the first login. Restarting the server would begin a new file each time.
   bool outwait_refusal = false;
 };
 
@@ -114,10 +114,11 @@ struct ServerOptions {
   std::optional<Position> stop{};
   std::optional<std::chrono::sys_seconds> stop_time{};
   std::optional<MetricsOptions> metrics{};
+  DiagnosticSink diagnostics{};  ///< Hears this server and its log, in place of the global sink.
 };
 
 /// Pulls from a source into a directory, serves that directory to replicas, or both.
-/// It tells what happens through `report`, and raises no SIGPIPE.
+/// It tells `ServerOptions::diagnostics` what happens, and raises no SIGPIPE. `server::Service` adds archiving.
 class Server {
  public:
   /// Binds the port and opens the log. Throws `invalid_argument`, before either, if the options conflict.

@@ -2,7 +2,7 @@ find_path(BINVAULT_ASIO_INCLUDE_DIR asio/ip/tcp.hpp REQUIRED DOC "Standalone Asi
 
 add_library(binvault_replication STATIC)
 add_library(binvault::replication ALIAS binvault_replication)
-binvault_target(binvault_replication . ../server)
+binvault_target(binvault_replication .)
 set_target_properties(binvault_replication PROPERTIES EXPORT_NAME replication OUTPUT_NAME binvault-replication)
 target_include_directories(binvault_replication PRIVATE ..)
 target_include_directories(binvault_replication SYSTEM PRIVATE ${BINVAULT_ASIO_INCLUDE_DIR})

@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/cat.h"
+#include "base/logger.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
 #include "binvault/replication.h"
@@ -11,16 +12,16 @@
 #include "replication/pull/resume_point.h"
 #include "replication/pull/source_access.h"
 #include "replication/send/listener.h"
-#include "replication/state/persisted.h"
 #include "server/options.h"
 #include "server/retention.h"
+#include "server/statements/persisted.h"
 
 namespace binvault::replication {
 namespace {
 
 using Say = std::function<void(const std::string&)>;
 
-/// The set that the server would keep or serve, if there is one yet.
+/// The logs that the server would keep or serve, if there are any yet.
 std::optional<LogView> existing_logs(const std::filesystem::path& directory, const ServerOptions& options) {
   if (options.read_only) return LogView::open(directory, options.log.keyring, options.assurance);
   try {
@@ -71,7 +72,7 @@ std::unique_ptr<Acceptor> check_port(const Endpoint& endpoint, bool server_runs,
 void check_ports(const ServerOptions& options, bool server_runs, const Say& say) {
   std::unique_ptr<Acceptor> held;
   if (options.listen) {
-    const Gate gate(*options.listen);
+    const Authenticator authenticator(*options.listen);
     held = check_port(options.listen->endpoint, server_runs, say);
   }
   if (options.metrics) check_port(options.metrics->endpoint, server_runs, say);
@@ -109,6 +110,8 @@ void check_source(const std::filesystem::path& directory, const ServerOptions& s
 }  // namespace
 
 void check_server(const std::filesystem::path& directory, const ServerOptions& options, const Say& say) {
+  const Logger logger(options.diagnostics);
+  const Logger::Scope scope(logger);
   check_options(options);
   bool server_runs = false;
   if (!options.read_only) {

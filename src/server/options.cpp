@@ -2,13 +2,10 @@
 
 #include "base/cat.h"
 #include "base/size_limit.h"
+#include "replication/protocol/credentials.h"
 
 namespace binvault::replication {
 namespace {
-
-void demand(bool holds, const std::string& complaint, const std::string& hint = {}) {
-  if (!holds) throw Error(ErrorCode::invalid_argument, complaint, hint);
-}
 
 void check_listen(const ListenOptions& listen) {
   demand(listen.account || listen.admin, "listening needs an account", "there is no default user or password");
@@ -24,16 +21,6 @@ void check_listen(const ListenOptions& listen) {
 }
 
 }  // namespace
-
-void check_login_options(const SourceOptions& login, std::string_view role) {
-  demand(!login.endpoint.host.empty() && login.endpoint.port != 0, cat("the ", role, " needs a host and a port"));
-  demand(!login.account.user.empty(), cat("the ", role, " needs a user name"));
-  demand(login.timeout.count() > 0, cat("the ", role, "'s timeout must be a second or more"));
-  demand(login.ssl_mode != SslMode::verify_ca || !login.ssl_ca.empty(), "VERIFY_CA needs a CA file");
-  demand(login.ssl_ca.empty() || login.ssl_mode >= SslMode::verify_ca,
-         cat("the ", role, "'s CA file would not be checked in this SSL mode"), "choose VERIFY_CA or VERIFY_IDENTITY");
-  demand(!login.certificate || login.ssl_mode != SslMode::disabled, "a client certificate needs TLS");
-}
 
 void check_options(const ServerOptions& options) {
   demand(options.source || options.listen, "there is nothing to do", "give a source, an address to listen on, or both");

@@ -10,17 +10,17 @@ namespace binvault::replication {
 namespace {
 
 /// A failure is tried again in a second, and is worth a line only now and then.
-void write_back(const Store& store, bool may_complain) noexcept {
+void write_back(const LocalLog& local_log, bool may_complain) noexcept {
   try {
-    if (store.options().keyring) write_back_keys(*store.options().keyring, store.directory());
+    if (local_log.options().keyring) write_back_keys(*local_log.options().keyring, local_log.directory());
   } catch (const std::exception& error) {
     if (may_complain) report(Severity::warning, cat("cannot bring the keyring up to date: ", error.what()));
   }
 }
 
-void report_losses(const Store& store) noexcept {
-  if (const std::string loss = loss_of_file_in_use(store); !loss.empty()) return report(Severity::error, loss);
-  const KeyringState keyring = look_at_keyring(store);
+void report_losses(const LocalLog& local_log) noexcept {
+  if (const std::string loss = loss_of_file_in_use(local_log); !loss.empty()) return report(Severity::error, loss);
+  const KeyringState keyring = look_at_keyring(local_log);
   if (!keyring.failure.empty()) report(keyring.lost ? Severity::error : Severity::warning, keyring.failure);
 }
 
@@ -30,14 +30,14 @@ PurgeRule retention_rule(const ServerOptions& options) {
   return {.keep_size = options.keep_size, .keep_age = options.keep_age, .is_archived = options.archive.has};
 }
 
-std::string apply_retention(Store& store, const ServerOptions& options, const std::string& known) noexcept {
+std::string apply_retention(LocalLog& local_log, const ServerOptions& options, const std::string& known) noexcept {
   if (!options.keep_age && !options.keep_size) return {};
   try {
-    const auto [removed, unarchived] = store.purge(retention_rule(options));
+    const auto [removed, unarchived] = local_log.purge(retention_rule(options));
     if (!removed.empty()) report(Severity::info, cat("retention removed the files up to ", removed.back()));
     if (!unarchived.empty() && unarchived != known) {
       // A sound archive is a moment behind too.
-      const ArchiveStatus archive = store.archive_status().value_or(ArchiveStatus{});
+      const ArchiveStatus archive = local_log.archive_status().value_or(ArchiveStatus{});
       report(archive.error.empty() ? Severity::info : Severity::warning,
              cat("retention spares ", unarchived, " and the later files, since it is not archived yet"));
     }
@@ -48,7 +48,7 @@ std::string apply_retention(Store& store, const ServerOptions& options, const st
   }
 }
 
-void run_retention(Store& store, const ServerOptions& options, const std::stop_token& stop) noexcept {
+void run_retention(LocalLog& local_log, const ServerOptions& options, const std::stop_token& stop) noexcept {
   constexpr unsigned ticks_a_minute = 60;
   std::string newest;
   std::string spared;
@@ -56,13 +56,13 @@ void run_retention(Store& store, const ServerOptions& options, const std::stop_t
   do {
     std::string file;
     try {
-      file = store.view().end().file;
+      file = local_log.view().end().file;
     } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the steps that follow report it.
     }
     const bool due = tick++ % ticks_a_minute == 0 || file != newest;
-    write_back(store, due);
-    if (due || (!spared.empty() && options.archive.has(spared))) spared = apply_retention(store, options, spared);
-    if (due) report_losses(store);
+    write_back(local_log, due);
+    if (due || (!spared.empty() && options.archive.has(spared))) spared = apply_retention(local_log, options, spared);
+    if (due) report_losses(local_log);
     newest = file;
   } while (pause_for(std::chrono::seconds(1), stop));
 }

@@ -1,5 +1,10 @@
+// `replication::Server`: the parts of a server, and their threads.
+
+#include <functional>
 #include <thread>
 
+#include "base/cat.h"
+#include "base/logger.h"
 #include "base/pause.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
@@ -9,43 +14,57 @@
 #include "server/metrics/monitor.h"
 #include "server/options.h"
 #include "server/retention.h"
+#include "server/statements/persisted.h"
+#include "server/statements/statements.h"
 
 namespace binvault::replication {
 
 class Server::State {
  public:
-  State(const std::filesystem::path& directory, ServerOptions options) : options_(std::move(options)) {
+  State(const std::filesystem::path& directory, ServerOptions options)
+      : logger_(std::move(options.diagnostics)), options_(std::move(options)) {
+    const Logger::Scope scope(logger_);
     // Whatever can fail without touching the directory goes first.
     check_options(options_);
     if (options_.source) source_access_.emplace(*options_.source);
     if (options_.listen) listener_.emplace(*options_.listen);
     if (options_.metrics) monitor_.emplace(*options_.metrics);
-    store_.emplace(directory, options_.log, options_.read_only, options_.assurance);
-    store_->archive_by(options_.archive);
-    if (options_.stop || options_.stop_time) store_->stop_at({.stop = options_.stop, .stop_time = options_.stop_time});
-    if (options_.source) puller_.emplace(*source_access_, *store_);
+    if (!options_.read_only) apply_persisted(directory);
+    local_log_.emplace(directory, options_.log, options_.read_only, options_.assurance);
+    local_log_->archive_by(options_.archive);
+    if (options_.stop || options_.stop_time)
+      local_log_->stop_at({.stop = options_.stop, .stop_time = options_.stop_time});
+    if (options_.source) puller_.emplace(*source_access_, *local_log_);
     if (puller_ && listener_) puller_->want_row_settings();
+  }
+
+  ~State() {
+    const Logger::Scope scope(logger_);
+    puller_.reset();
+    local_log_.reset();
   }
 
   [[nodiscard]] std::uint16_t port() const noexcept { return listener_ ? listener_->port() : 0; }
 
   void run(const std::stop_token& stop) {
+    const Logger::Scope scope(logger_);
     try {
       work(stop);
     } catch (...) {
       close_after_failure();
       throw;
     }
-    if (options_.source && options_.source->once) apply_retention(*store_, options_);
-    store_->close();
+    if (options_.source && options_.source->once) apply_retention(*local_log_, options_);
+    local_log_->close();
   }
 
   void reload() {
+    const Logger::Scope scope(logger_);
     const std::lock_guard lock(reload_mutex_);
     std::vector<Renewal> renewals;
     try {
       if (source_access_) renewals.push_back(source_access_->read_again());
-      if (listener_) renewals.push_back(listener_->gate().read_again());
+      if (listener_) renewals.push_back(listener_->authenticator().read_again());
     } catch (const Error& error) {
       throw Error(error.code(), error.what(), "the earlier certificates and passwords all stay in force");
     }
@@ -54,48 +73,53 @@ class Server::State {
   }
 
  private:
-  Controls controls() {
-    return {puller_ ? &puller_->power() : nullptr, [this] { reload(); }, options_.keep_age};
+  void apply_persisted(const std::filesystem::path& directory) {
+    const bool on = persisted_encryption(directory).value_or(options_.log.encryption);
+    if (std::exchange(options_.log.encryption, on) == on) return;
+    report(Severity::warning, cat("encryption is ", on ? "on" : "off", " as SET PERSIST left it in ",
+                                  persisted_file(directory).native(), "; RESET PERSIST undoes that"));
   }
 
   void work(const std::stop_token& stop) {
-    std::jthread serving;
-    std::jthread upkeep;
-    std::jthread watching;
-    if (monitor_) watching = std::jthread([this](const std::stop_token& done) { watch(done); });
-    if (listener_) {
-      serving = std::jthread([this](const std::stop_token& done) {
-        listener_->run(*store_, puller_ ? &puller_->status() : nullptr, done, controls());
-      });
-    }
-    if (!options_.read_only) {
-      upkeep = std::jthread([this](const std::stop_token& done) { run_retention(*store_, options_, done); });
-    }
+    const auto start_if = [](bool wanted, auto body) {
+      return wanted ? std::jthread(Logger::carry(body)) : std::jthread();
+    };
+    const std::jthread serving = start_if(listener_.has_value(), std::bind_front(&State::serve, this));
+    const std::jthread watching = start_if(monitor_.has_value(), std::bind_front(&State::watch, this));
+    const std::jthread retention =
+        start_if(!options_.read_only, std::bind_front(run_retention, std::ref(*local_log_), std::cref(options_)));
     if (puller_) return puller_->run(listener_ || monitor_ ? Puller::AtGap::give_up : Puller::AtGap::fail, stop);
     while (pause_for(std::chrono::hours(1), stop)) {
     }
   }
 
+  void serve(const std::stop_token& stop) {
+    const Controls controls{puller_ ? &puller_->power() : nullptr, [this] { reload(); },
+                            options_.keep_age.value_or(std::chrono::seconds())};
+    listener_->run(*local_log_, puller_ ? &puller_->status() : nullptr, stop, server_statements(controls));
+  }
+
   void watch(const std::stop_token& stop) {
-    Observer observer(*store_, puller_ ? &puller_->status() : nullptr, listener_ ? &listener_->process_list() : nullptr,
-                      options_.archive);
+    Observer observer(*local_log_, puller_ ? &puller_->status() : nullptr,
+                      listener_ ? &listener_->process_list() : nullptr);
     monitor_->run(observer, stop);
   }
 
   void close_after_failure() {
     try {
-      puller_ && puller_->turned_away() ? store_->withdraw() : store_->close();
+      puller_ && puller_->turned_away() ? local_log_->withdraw() : local_log_->close();
     } catch (const Error& error) {
       report(Severity::error, explain(error));
     }
   }
 
+  const Logger logger_;
   ServerOptions options_;
   std::mutex reload_mutex_;
   std::optional<SourceAccess> source_access_;
   std::optional<Listener> listener_;
   std::optional<Monitor> monitor_;
-  std::optional<Store> store_;
+  std::optional<LocalLog> local_log_;
   std::optional<Puller> puller_;
 };
 

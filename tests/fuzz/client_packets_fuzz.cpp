@@ -2,7 +2,7 @@
 
 #include "replication/send/commands.h"
 #include "replication/send/login.h"
-#include "served_store.h"
+#include "served_log.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
                                       std::size_t size) {  // NOLINT(readability-identifier-naming)
@@ -10,10 +10,10 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
   if (size == 0) return 0;
   ScriptedLink link({data + 1, size - 1}, 1 + (data[0] >> 1U));
   Channel channel(link, login_packet_limit);
-  Context context{.shared = served_store(), .channel = channel, .admin = true};
+  Context context{.shared = served_log(), .channel = channel, .admin = true};
   try {
     if (data[0] % 2 == 0) {
-      (void)context.shared.gate.admit(channel, {.on_loopback = true});
+      (void)context.shared.authenticator.admit(channel, {.on_loopback = true});
       std::abort();  // Nobody gets in without seeing the nonce.
     }
     answer_commands(context, {});

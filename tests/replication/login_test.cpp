@@ -18,7 +18,7 @@ Errno plaintext_refusal(bool on_loopback, bool allow_plaintext) {
   ScriptedLink link(wire.heard);
   Channel channel(link, login_packet_limit);
   try {
-    (void)Gate(options).admit(channel, {1, "192.0.2.1", on_loopback});
+    (void)Authenticator(options).admit(channel, {1, "192.0.2.1", on_loopback});
   } catch (const SqlError& error) {
     return error.number();
   }

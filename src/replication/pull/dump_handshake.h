@@ -7,9 +7,9 @@
 #include <string>
 
 #include "binvault/replication.h"
+#include "replication/local/row_settings.h"
 #include "replication/protocol/channel.h"
 #include "replication/protocol/commands.h"
-#include "replication/state/row_settings.h"
 
 namespace binvault::replication {
 

@@ -11,7 +11,7 @@
 namespace binvault::replication {
 
 std::optional<DumpRequest> GtidReceiver::plan(const SourceFacts& source, After after) {
-  ResumePoint resume_point = ResumePoint::plan(store().view(), source, options());
+  ResumePoint resume_point = ResumePoint::plan(local_log().view(), source, options());
   if (after == After::halt && (resume_point.proofs.empty() || resume_point.awaited)) return std::nullopt;
   if (after == After::ask_again && dump_.source == source.uuid) resume_point.take_as_proven();
   dump_ = {.source = source.uuid, .resume_point = std::move(resume_point)};
@@ -74,7 +74,7 @@ void GtidReceiver::take_format(const Event& event, Stream& stream) {
 void GtidReceiver::begin_log(const Stream& stream) {
   const GtidSet start = std::exchange(dump_.resume_point.begin_after, {});
   if (start.empty()) return;
-  store().begin_after(start);
+  local_log().begin_after(start);
   report(Severity::info, cat("the log is empty, so it starts after ",
                              start == stream.source.gtid_purged ? "the source's gtid_purged: " : "",
                              printable(start.to_string(), 4096)));

@@ -10,7 +10,7 @@ namespace binvault::replication {
 /// again.
 class GtidReceiver final : public Receiver {
  public:
-  GtidReceiver(Log& log, Store& store, PullStatus& status) : Receiver(log, store, status), sink_(log, store) {}
+  GtidReceiver(Log& log, LocalLog& local_log, PullStatus& status) : Receiver(log, local_log, status), sink_(log, local_log) {}
 
   std::optional<DumpRequest> plan(const SourceFacts& source, After after) override;
   void check_caught_up(const SourceFacts& source) const override;

@@ -9,8 +9,8 @@
 
 namespace binvault::replication {
 
-MirrorReceiver::MirrorReceiver(Log& log, Store& store, PullStatus& status)
-    : Receiver(log, store, status), mirror_(binlog::Engine::of(log).mirror()) {}
+MirrorReceiver::MirrorReceiver(Log& log, LocalLog& local_log, PullStatus& status)
+    : Receiver(log, local_log, status), mirror_(binlog::Engine::of(log).mirror()) {}
 
 std::optional<DumpRequest> MirrorReceiver::plan(const SourceFacts& source, After after) {
   if (options().once && !source.end && (source.gtid_mode != "ON" || !source.gtid_executed)) {

@@ -8,7 +8,7 @@ namespace binvault::replication {
 /// Pulls by position, into a mirror.
 class MirrorReceiver final : public Receiver {
  public:
-  MirrorReceiver(Log& log, Store& store, PullStatus& status);
+  MirrorReceiver(Log& log, LocalLog& local_log, PullStatus& status);
 
   std::optional<DumpRequest> plan(const SourceFacts& source, After after) override;
   void check_caught_up(const SourceFacts& source) const override;

@@ -6,8 +6,8 @@
 #include <string>
 
 #include "binvault/replication.h"
+#include "replication/local/row_settings.h"
 #include "replication/net/link.h"
-#include "replication/state/row_settings.h"
 
 namespace binvault::replication {
 

@@ -44,9 +44,9 @@ Errno number_of(const std::exception& error) {
 
 }  // namespace
 
-Puller::Puller(const SourceAccess& access, Store& store)
-    : access_(access), store_(store), status_(access.options()), halt_(Halt::load(store.directory())) {
-  if (halt_ && store_.is_blank()) lift_halt();
+Puller::Puller(const SourceAccess& access, LocalLog& local_log)
+    : access_(access), local_log_(local_log), status_(access.options()), halt_(Halt::load(local_log.directory())) {
+  if (halt_ && local_log_.is_blank()) lift_halt();
   if (halt_) record_failure(*halt_, PullProgress::Phase::connecting, first_retry);
 }
 
@@ -118,13 +118,13 @@ void Puller::connect_and_pull(const std::stop_token& stop) {
 
 Receiver::End Puller::pull(Link& link, Receiver::After after) {
   const SourceOptions& options = access_.options();
-  const ReplicaIdentity self{store_.options().server_id, store_.uuid()};
+  const ReplicaIdentity self{local_log_.options().server_id, local_log_.uuid()};
   Channel channel(link, source_reply_limit);
   link.set_patience({options.timeout, options.timeout, Clock::now() + options.timeout});
   const std::string version = access_.log_in(channel);
   link.set_patience({options.timeout, options.timeout});
   const SourceFacts& source = source_ =
-      negotiate(channel, options, self, store_.options().mirror ? DumpMode::position : DumpMode::gtids);
+      negotiate(channel, options, self, local_log_.options().mirror ? DumpMode::position : DumpMode::gtids);
   source_.version = version;
   const RowSettings row_settings = wants_row_settings_ ? ask_for_row_settings(channel) : RowSettings{};
   status_.update([&](PullProgress& progress) {
@@ -135,8 +135,8 @@ Receiver::End Puller::pull(Link& link, Receiver::After after) {
     progress.source_uuid = source.uuid.to_string();
   });
 
-  if (std::shared_ptr<Log> log = store_.writer(); log != log_) {
-    receiver_ = Receiver::make(*log, store_, status_);
+  if (std::shared_ptr<Log> log = local_log_.writer(); log != log_) {
+    receiver_ = Receiver::make(*log, local_log_, status_);
     log_ = std::move(log);
   }
   log_->sync();
@@ -157,7 +157,7 @@ void Puller::stop_for_good(const Halt& halt, AtGap at_gap) {
   halted_ = true;
   try {
     if (log_) log_->sync();
-    if (!store_.is_blank()) (halt_ = halt)->save(store_.directory());
+    if (!local_log_.is_blank()) (halt_ = halt)->save(local_log_.directory());
   } catch (const Error& error) {
     report(Severity::error, cat("a later start will not know that pulling has stopped: ", explain(error)));
   }
@@ -168,7 +168,7 @@ void Puller::stop_for_good(const Halt& halt, AtGap at_gap) {
 
 void Puller::lift_halt() {
   if (!halt_) return;
-  Halt::clear(store_.directory());
+  Halt::clear(local_log_.directory());
   halt_.reset();
   report(Severity::info, "the source continues this log, so pulling goes on");
 }

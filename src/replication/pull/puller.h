@@ -4,12 +4,12 @@
 #include <optional>
 #include <stop_token>
 
+#include "replication/local/local_log.h"
 #include "replication/pull/halt.h"
 #include "replication/pull/pull_status.h"
 #include "replication/pull/pull_switch.h"
 #include "replication/pull/receiver.h"
 #include "replication/pull/source_access.h"
-#include "replication/state/store.h"
 
 namespace binvault::replication {
 
@@ -20,7 +20,7 @@ class Puller {
   /// What `run` does if the source cannot continue the log.
   enum class AtGap { fail, give_up };
 
-  Puller(const SourceAccess& access, Store& store);
+  Puller(const SourceAccess& access, LocalLog& local_log);
 
   [[nodiscard]] const PullStatus& status() const noexcept { return status_; }
   /// Whether pulling has halted, or the source has never accepted a dump.
@@ -44,7 +44,7 @@ class Puller {
   void record_failure(const std::exception& error, PullProgress::Phase next, std::chrono::seconds retry);
 
   const SourceAccess& access_;
-  Store& store_;
+  LocalLog& local_log_;
   PullStatus status_;
   PullSwitch switch_{status_};
   std::shared_ptr<Log> log_;

@@ -10,9 +10,9 @@
 
 namespace binvault::replication {
 
-std::unique_ptr<Receiver> Receiver::make(Log& log, Store& store, PullStatus& status) {
-  if (store.options().mirror) return std::make_unique<MirrorReceiver>(log, store, status);
-  return std::make_unique<GtidReceiver>(log, store, status);
+std::unique_ptr<Receiver> Receiver::make(Log& log, LocalLog& local_log, PullStatus& status) {
+  if (local_log.options().mirror) return std::make_unique<MirrorReceiver>(log, local_log, status);
+  return std::make_unique<GtidReceiver>(log, local_log, status);
 }
 
 void Receiver::reject(std::string_view what, const Stream& stream) {
@@ -26,7 +26,7 @@ const Event& Receiver::checked(const Event& event, const Stream& stream) {
 }
 
 void Receiver::check_has(const GtidSet& gtids) const {
-  const GtidSet absent = gtids.without(store_.view().gtid_executed());
+  const GtidSet absent = gtids.without(local_log_.view().gtid_executed());
   if (absent.empty()) return;
   throw Error(ErrorCode::network, cat("it ended the stream before it had sent ", printable(absent.to_string(), 4096)),
               "what it did send is stored; run the same command again");

@@ -9,7 +9,7 @@
 #include "replication/protocol/sql_error.h"
 #include "replication/pull/dump_handshake.h"
 #include "replication/pull/pull_status.h"
-#include "replication/state/store.h"
+#include "replication/local/local_log.h"
 
 namespace binvault::replication {
 
@@ -24,7 +24,7 @@ class Receiver {
   /// What came before a dump.
   enum class After { anything, ask_again, halt };
 
-  [[nodiscard]] static std::unique_ptr<Receiver> make(Log& log, Store& store, PullStatus& status);
+  [[nodiscard]] static std::unique_ptr<Receiver> make(Log& log, LocalLog& local_log, PullStatus& status);
   virtual ~Receiver() = default;
 
   /// Chooses the dump request. Nothing if pulling has halted, and this source cannot show that it has the log's
@@ -58,7 +58,7 @@ class Receiver {
     std::uint64_t unreported_bytes = 0;  // Not yet in the status.
   };
 
-  Receiver(Log& log, Store& store, PullStatus& status) : log_(log), store_(store), status_(status) {}
+  Receiver(Log& log, LocalLog& local_log, PullStatus& status) : log_(log), local_log_(local_log), status_(status) {}
 
   /// Handles the dump's next event, which is never a heartbeat.
   virtual void take(const Event& event, Stream& stream) = 0;
@@ -76,7 +76,7 @@ class Receiver {
     ++transactions_;
     if (at_next_) std::exchange(at_next_, {})();
   }
-  [[nodiscard]] Store& store() const noexcept { return store_; }
+  [[nodiscard]] LocalLog& local_log() const noexcept { return local_log_; }
   [[nodiscard]] const SourceOptions& options() const noexcept { return status_.options(); }
 
   [[noreturn]] static void reject(std::string_view what, const Stream& stream);
@@ -93,7 +93,7 @@ class Receiver {
   void settle(Channel& channel, Stream& stream);
 
   Log& log_;
-  Store& store_;
+  LocalLog& local_log_;
   PullStatus& status_;
   std::function<void()> at_next_;
   std::uint64_t transactions_ = 0;

@@ -5,7 +5,7 @@
 
 #include "binvault/replication.h"
 #include "replication/protocol/channel.h"
-#include "replication/state/credentials.h"
+#include "replication/protocol/credentials.h"
 
 namespace binvault::replication {
 

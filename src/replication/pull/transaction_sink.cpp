@@ -5,14 +5,14 @@
 
 namespace binvault::replication {
 
-TransactionSink::TransactionSink(Log& log, const Store& store) : log_(log) {
-  if (store.kind() == LogKind::binary) {
+TransactionSink::TransactionSink(Log& log, const LocalLog& local_log) : log_(log) {
+  if (local_log.kind() == LogKind::binary) {
     session_ = log_.session();
     return;
   }
-  const LogOptions& options = store.options();
+  const LogOptions& options = local_log.options();
   held_.emplace(options.transaction_cache,
-                SpillFile(options.spill_directory.empty() ? store.directory() : options.spill_directory,
+                SpillFile(options.spill_directory.empty() ? local_log.directory() : options.spill_directory,
                           [&log] { return log.encryption(); }));
 }
 

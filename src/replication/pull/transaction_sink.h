@@ -4,7 +4,7 @@
 #include <string>
 
 #include "cache/cache.h"
-#include "replication/state/store.h"
+#include "replication/local/local_log.h"
 
 namespace binvault::replication {
 
@@ -12,7 +12,7 @@ namespace binvault::replication {
 class TransactionSink {
  public:
   /// The log must outlive it.
-  TransactionSink(Log& log, const Store& store);
+  TransactionSink(Log& log, const LocalLog& local_log);
 
   /// Takes the source's rotate event, which only a relay log stores.
   void rotate(const Event& event);

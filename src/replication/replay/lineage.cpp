@@ -10,8 +10,8 @@ namespace {
 std::uint64_t birth_in(const LogView& logs, const Gtid& gtid) try {
   Selection selection{.include = GtidSet{}};
   selection.include->add(gtid);
-  binlog::TransactionReader pass(logs, selection, {[](const std::string&) {}});
-  const Event* event = pass.next();
+  binlog::TransactionReader reader(logs, selection, {[](const std::string&) {}});
+  const Event* event = reader.next();
   return event != nullptr ? birth_of(*event) : 0;
 } catch (const Error&) {
   return 0;  // The replay's own pass judges what the logs lack.

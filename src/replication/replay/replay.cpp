@@ -5,6 +5,7 @@
 #include <thread>
 
 #include "base/cat.h"
+#include "base/logger.h"
 #include "base/text.h"
 #include "binlog/read/transaction_reader.h"
 #include "binvault/diagnostics.h"
@@ -12,7 +13,6 @@
 #include "replication/replay/feed.h"
 #include "replication/replay/lineage.h"
 #include "replication/send/listener.h"
-#include "server/options.h"
 
 namespace binvault::replication {
 namespace {
@@ -21,7 +21,7 @@ namespace {
 struct ReplayPlan {
   GtidSet before{};  ///< What the target has.
   Extracted wanted{};
-  Selection stretch{};
+  Selection selection{};  ///< Selects exactly the wanted transactions.
   std::uint64_t bytes = 0;
 };
 
@@ -49,22 +49,22 @@ ReplayPlan plan_replay(const LogView& logs, Selection selection, const GtidSet& 
   selection.exclude.add(executed);
   selection.after_backup = true;
   ReplayPlan plan{executed};
-  binlog::TransactionReader pass(logs, selection, {warnings.sink(), progress, selection.allow_gaps});
-  while (const Event* event = pass.next()) {
+  binlog::TransactionReader reader(logs, selection, {warnings.sink(), progress, selection.allow_gaps});
+  while (const Event* event = reader.next()) {
     plan.bytes += event->bytes().size();
-    if (!plan.stretch.start) plan.stretch.start = pass.start();
-    if (pass.gtid()) continue;
+    if (!plan.selection.start) plan.selection.start = reader.start();
+    if (reader.gtid()) continue;
     throw Error(ErrorCode::unsupported,
-                cat("the transaction at ", pass.name(), " has no GTID, and replay goes by GTIDs"),
+                cat("the transaction at ", reader.name(), " has no GTID, and replay goes by GTIDs"),
                 "pipe `binvault extract` into `mysqlbinlog - | mysql`, with gtid_mode at ON_PERMISSIVE or below");
   }
-  if (pass.overshoot() && (selection.stop || selection.stop_time)) {
+  if (reader.overshoot() && (selection.stop || selection.stop_time)) {
     throw Error(ErrorCode::exists, "the target is, or may be, past the stop already", "restore an older backup");
   }
-  plan.wanted = pass.done();
-  plan.stretch.stop = pass.end();
-  plan.stretch.include = plan.wanted.gtids;
-  plan.stretch.allow_gaps = selection.allow_gaps;
+  plan.wanted = reader.done();
+  plan.selection.stop = reader.end();
+  plan.selection.include = plan.wanted.gtids;
+  plan.selection.allow_gaps = selection.allow_gaps;
   return plan;
 }
 
@@ -74,16 +74,16 @@ std::uint64_t size_of(const GtidSet& gtids) {
   return count;
 }
 
-/// Listens, for as long as it lives, for the one target.
+/// The source that the target's channel connects to, with an account made up for this replay. It has a UUID of its
+/// own, and sends only the planned transactions.
 class OneTimeSource {
  public:
-  OneTimeSource(const ReplayOptions& options, const ReplayPlan& plan, std::string user)
+  OneTimeSource(const ReplayOptions& options, std::string user)
       : listen_{.endpoint = options.listen,
                 .account = Account{std::move(user), Secret(to_hex(Secret::random(16).reveal()))},
                 .max_connections = 16,
                 .write_timeout = std::chrono::days(7)},  // The target reads no faster than its relay log has room.
-        listener_(listen_, [&plan](const DumpRequest& request, Context& context,
-                                   const std::stop_token& stop) { feed(plan.stretch, request, context, stop); }),
+        listener_(listen_),
         address_(options.advertise.value_or(Endpoint{options.listen.host, 0})) {
     if (address_.port == 0) address_.port = listener_.port();
   }
@@ -91,20 +91,25 @@ class OneTimeSource {
   [[nodiscard]] const Endpoint& address() const noexcept { return address_; }
   [[nodiscard]] const Account& account() const noexcept { return *listen_.account; }
 
-  void open(const LogView& logs, std::uint32_t target_id) {
+  void open(const LogView& logs, const ReplayPlan& plan, std::uint32_t target_id) {
     constexpr std::uint32_t server_id = 0x7F000B1D;  // Above the ids that people choose.
-    store_.emplace(logs, LogOptions{.server_id = target_id == server_id ? server_id + 1 : server_id});
-    thread_ = std::jthread([this](const std::stop_token& stop) { listener_.run(*store_, nullptr, stop); });
+    local_log_.emplace(logs, LogOptions{.server_id = target_id == server_id ? server_id + 1 : server_id});
+    const auto send = [&plan](const DumpRequest& request, Context& context, const std::stop_token& stop) {
+      feed(plan.selection, request, context, stop);
+    };
+    thread_ = std::jthread(Logger::carry(
+        [this, send](const std::stop_token& stop) { listener_.run(*local_log_, nullptr, stop, {.dump = send}); }));
   }
 
  private:
   ListenOptions listen_;
   Listener listener_;
   Endpoint address_;
-  std::optional<Store> store_;
+  std::optional<LocalLog> local_log_;
   std::jthread thread_;
 };
 
+/// Waits until the target's `gtid_executed`, which alone decides, has every wanted transaction.
 void await_applier(Target& target, Applier& applier, const ReplayPlan& plan, const Progress& progress) {
   const auto all = static_cast<double>(plan.wanted.transactions);
   for (std::chrono::milliseconds pause(10);; pause = std::min(pause * 2, std::chrono::milliseconds(100))) {
@@ -129,9 +134,9 @@ void apply_plan(const LogView& logs, const ReplayPlan& plan, const ReplayOptions
                 Applier& applier) {
   const auto id = parse_number<std::uint32_t>(target.run("SELECT @@GLOBAL.server_id"));
   const bool shares_uuid = !plan.wanted.gtids.of(target.uuid()).empty();
-  OneTimeSource source(options, plan, applier.user_for(shares_uuid));
+  OneTimeSource source(options, applier.user_for(shares_uuid));
   try {
-    source.open(logs, id.value_or(0));
+    source.open(logs, plan, id.value_or(0));
     applier.create(source.address(), source.account());
     check_nothing_else(target.gtid_executed(), plan, {});
     applier.start(options.workers);

@@ -26,7 +26,7 @@ void send_statistics(const Context& context) {
 }
 
 void change_user(Bytes packet, Context& context) {
-  const Identity identity = context.shared.gate.change_user(context.channel, packet, context.host);
+  const Identity identity = context.shared.authenticator.change_user(context.channel, packet, context.host);
   context.user = identity.user;
   context.admin = identity.admin;
   context.reset();

@@ -4,6 +4,7 @@
 #include <thread>
 
 #include "base/cat.h"
+#include "base/logger.h"
 #include "base/pause.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
@@ -12,18 +13,18 @@
 namespace binvault::replication {
 namespace {
 
-/// One connection's thread and its place in the roster.
+/// One connection's thread and its entry in the process list.
 class ClientThread {
  public:
   ClientThread(ProcessList& process_list, std::unique_ptr<Socket> socket, const auto& attend)
       : id_(process_list.enter(stop_, socket->peer())) {
     try {
-      thread_ = std::jthread([this, &process_list, attend, socket = std::move(socket)]() mutable {
+      thread_ = std::jthread(Logger::carry([this, &process_list, attend, socket = std::move(socket)]() mutable {
         attend(*socket, id_, stop_.get_token());
         process_list.leave(id_);
         socket.reset();
         finished_ = true;
-      });
+      }));
     } catch (...) {
       process_list.leave(id_);
       throw;
@@ -40,8 +41,8 @@ class ClientThread {
   std::jthread thread_;
 };
 
-/// The client may well be gone already.
-void send_last_words(Channel& channel, const SqlError& error) noexcept {
+/// Sends an error before hanging up. A failure is ignored, since the client may be gone already.
+void send_final_error(Channel& channel, const SqlError& error) noexcept {
   try {
     channel.send(error_packet(error));
     channel.flush();
@@ -51,11 +52,12 @@ void send_last_words(Channel& channel, const SqlError& error) noexcept {
 
 }  // namespace
 
-Listener::Listener(const ListenOptions& options, DumpSender sender)
-    : options_(options), sender_(std::move(sender)), gate_(options), acceptor_(options.endpoint) {}
+Listener::Listener(const ListenOptions& options)
+    : options_(options), authenticator_(options), acceptor_(options.endpoint) {}
 
-void Listener::run(Store& store, const PullStatus* pulling, const std::stop_token& stop, Controls controls) noexcept {
-  const Shared shared{store, process_list_, options_, gate_, pulling, port(), sender_, std::move(controls)};
+void Listener::run(LocalLog& local_log, const PullStatus* pulling, const std::stop_token& stop,
+                   ClientHooks hooks) noexcept {
+  const Shared shared{local_log, process_list_, options_, authenticator_, pulling, port(), std::move(hooks)};
   const auto attend_one = [this, &shared](Socket& socket, std::uint32_t id, const std::stop_token& end) {
     attend(socket, id, shared, end);
   };
@@ -79,7 +81,7 @@ void Listener::run(Store& store, const PullStatus* pulling, const std::stop_toke
         report(Severity::warning, cat("turning clients away: all ", options_.max_connections, " places are taken"));
       }
       Channel channel(*socket, 0);  // A new socket takes so short a packet without waiting.
-      send_last_words(channel, {Errno::too_many_connections, "Too many connections"});
+      send_final_error(channel, {Errno::too_many_connections, "Too many connections"});
     } catch (const std::exception& error) {
       // Out of descriptors, threads or memory: that passes as clients leave.
       report(Severity::error, explain(error));
@@ -98,7 +100,7 @@ void Listener::attend(Socket& socket, std::uint32_t id, const Shared& shared,
     channel.emplace(socket, login_packet_limit);
     const std::chrono::seconds limit = options_.login_timeout;
     socket.set_patience({limit, limit, Clock::now() + limit});
-    const Identity identity = gate_.admit(*channel, {id, socket.peer().host, socket.on_loopback()});
+    const Identity identity = authenticator_.admit(*channel, {id, socket.peer().host, socket.on_loopback()});
     admitted = true;
 
     Context context{shared, *channel, id, identity.user, socket.peer().host, identity.admin};
@@ -109,7 +111,7 @@ void Listener::attend(Socket& socket, std::uint32_t id, const Shared& shared,
     if (stop.stop_requested() || dynamic_cast<const HungUp*>(&error) != nullptr) return;
     report(Severity::warning,
            cat("dropped the client at ", socket.peer().to_string(), ": ", printable(explain(error), 4096)));
-    if (const auto* answer = dynamic_cast<const SqlError*>(&error)) send_last_words(*channel, *answer);
+    if (const auto* answer = dynamic_cast<const SqlError*>(&error)) send_final_error(*channel, *answer);
   }
 }
 

@@ -12,20 +12,20 @@ namespace binvault::replication {
 class Listener {
  public:
   /// Binds the port. Clients wait in the kernel's queue until `run`.
-  explicit Listener(const ListenOptions& options, DumpSender sender = {});
+  explicit Listener(const ListenOptions& options);
 
   [[nodiscard]] std::uint16_t port() const noexcept { return acceptor_.endpoint().port; }
-  /// Until `stop`, which ends every connection too.
-  void run(Store& store, const PullStatus* pulling, const std::stop_token& stop, Controls controls = {}) noexcept;
-  [[nodiscard]] Gate& gate() noexcept { return gate_; }
+  /// Serves until `stop`, which ends every connection too. `pulling` is null without a source.
+  void run(LocalLog& local_log, const PullStatus* pulling, const std::stop_token& stop,
+           ClientHooks hooks = {}) noexcept;
+  [[nodiscard]] Authenticator& authenticator() noexcept { return authenticator_; }
   [[nodiscard]] const ProcessList& process_list() const noexcept { return process_list_; }
 
  private:
   void attend(Socket& socket, std::uint32_t id, const Shared& shared, const std::stop_token& stop) const noexcept;
 
   const ListenOptions& options_;
-  DumpSender sender_;
-  Gate gate_;
+  Authenticator authenticator_;
   ProcessList process_list_;
   Acceptor acceptor_;
 };

@@ -7,10 +7,10 @@
 
 namespace binvault::replication {
 
-Gate::Gate(const ListenOptions& options)
+Authenticator::Authenticator(const ListenOptions& options)
     : options_(options), credentials_({accounts(copy_of), TlsContext::for_clients(options.certificate)}) {}
 
-std::vector<Account> Gate::accounts(Account (*take)(const Account&)) const {
+std::vector<Account> Authenticator::accounts(Account (*take)(const Account&)) const {
   std::vector<Account> all;
   for (const auto* account : {&options_.account, &options_.admin}) {
     if (*account) all.push_back(take(**account));
@@ -18,12 +18,12 @@ std::vector<Account> Gate::accounts(Account (*take)(const Account&)) const {
   return all;
 }
 
-Renewal Gate::read_again() {
+Renewal Authenticator::read_again() {
   TlsContext tls = options_.certificate ? TlsContext::for_clients(options_.certificate) : credentials_.get()->tls;
   return credentials_.renewal({accounts(replication::read_again), std::move(tls)});
 }
 
-Identity Gate::admit(Channel& channel, const Caller& caller) const {
+Identity Authenticator::admit(Channel& channel, const Caller& caller) const {
   const Challenge challenge{std::string(caching_sha2_plugin), random_nonce()};
   constexpr std::uint32_t offered = capability::basic | capability::tls | capability::packed_proof |
                                     capability::with_database | capability::zlib | capability::zstd;
@@ -43,18 +43,18 @@ Identity Gate::admit(Channel& channel, const Caller& caller) const {
   return identity;
 }
 
-Identity Gate::change_user(Channel& channel, Bytes packet, const std::string& host) const {
+Identity Authenticator::change_user(Channel& channel, Bytes packet, const std::string& host) const {
   LoginRequest request = LoginRequest::decode_change_user(packet);
   const std::string nonce = random_nonce();  // The packet's own proof answers a challenge that has been used.
   ask_for_proof(channel, request, nonce);
   return judge(channel, request, nonce, host);
 }
 
-std::string_view Gate::plugin_for(const LoginRequest& request) const noexcept {
+std::string_view Authenticator::plugin_for(const LoginRequest& request) const noexcept {
   return request.plugin == native_plugin && options_.allow_native_password ? native_plugin : caching_sha2_plugin;
 }
 
-void Gate::ask_for_proof(Channel& channel, LoginRequest& request, const std::string& nonce) const try {
+void Authenticator::ask_for_proof(Channel& channel, LoginRequest& request, const std::string& nonce) const try {
   channel.send(Challenge{std::string(plugin_for(request)), nonce}.encode());
   request.proof = to_text(channel.receive());
 } catch (const HungUp&) {
@@ -63,8 +63,8 @@ void Gate::ask_for_proof(Channel& channel, LoginRequest& request, const std::str
   throw Error(ErrorCode::network, cat("it seems to know only ", native_plugin), "--allow-native-password admits it");
 }
 
-Identity Gate::judge(Channel& channel, const LoginRequest& request, const std::string& nonce,
-                     const std::string& host) const {
+Identity Authenticator::judge(Channel& channel, const LoginRequest& request, const std::string& nonce,
+                              const std::string& host) const {
   const bool native = plugin_for(request) == native_plugin;
   const auto credentials = credentials_.get();
   // Every account is tried, so that the time taken does not tell which names exist.

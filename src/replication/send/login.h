@@ -7,8 +7,8 @@
 
 #include "binvault/replication.h"
 #include "replication/protocol/channel.h"
+#include "replication/protocol/credentials.h"
 #include "replication/protocol/handshake.h"
-#include "replication/state/credentials.h"
 
 namespace binvault::replication {
 
@@ -29,9 +29,9 @@ struct Identity {
 /// Lets clients in. The options must outlive it. Any thread may call.
 ///
 /// The server knows the passwords, so `caching_sha2_password`'s fast path always decides and none is ever sent.
-class Gate {
+class Authenticator {
  public:
-  explicit Gate(const ListenOptions& options);
+  explicit Authenticator(const ListenOptions& options);
 
   /// Greets a client and checks its password. Queues the OK, or throws `SqlError` to refuse it.
   [[nodiscard]] Identity admit(Channel& channel, const Caller& caller) const;

@@ -1,5 +1,6 @@
 #pragma once
 
+#include <span>
 #include <string_view>
 
 #include "replication/sql/statement.h"
@@ -9,49 +10,28 @@ namespace binvault::replication {
 /// Runs a statement and queues its answer: rows, OK or an error. Throws only if the connection fails.
 void execute(std::string_view sql, Context& context);
 
-// One for each statement. Those that return `Rows` have sent them. Each may throw `SqlError`.
+/// Reads ON, OFF, 1 or 0 as the value of the variable `name`. Throws `SqlError` for anything else.
+[[nodiscard]] bool as_switch(const std::string& name, const Value& value);
 
-struct Rows {};
-struct Done {};
-
-// values.cpp
-Rows run(const Select& select, Context& context);
-Done run(const Set& set, Context& context);
-
-// functions.cpp
+/// Throws `SqlError` for an unknown function or the wrong number of arguments.
 [[nodiscard]] Value call_function(const std::string& name, const std::vector<Value>& arguments, const Context& context);
 
-// variables.cpp
-Rows run(const ShowVariables& show, Context& context);
-Rows run(const ShowStatus& show, Context& context);
-[[nodiscard]] Value read_variable(const SystemVariable& variable, const Context& context);
-/// What a session may do with a variable that governs nothing here. Throws if there is no such variable.
+/// The values that a session may give to a variable which has no effect here.
 enum class Settable { no, to_anything, as_switch, as_character_set };
-[[nodiscard]] Settable settable(const std::string& name);
 
-// show_logs.cpp
-Rows run(const ShowLogs& show, Context& context);
-Rows run(const ShowLogStatus& show, Context& context);
-Rows run(const ShowEvents& show, Context& context);
-/// Throws unless the store keeps that kind of log.
-void require_log(LogKind kind, const Context& context);
+/// A system or status variable. Its value is computed on demand, since some have to read the log.
+struct Variable {
+  std::string_view name;
+  Value (*read)(const Context&);
+  bool is_switch = false;  ///< `SELECT` gives 1 or 0 for it, and `SHOW` gives ON or OFF.
+  Settable settable = Settable::no;
+};
 
-// show_peers.cpp
-Rows run(const ShowReplicaStatus& show, Context& context);
-Rows run(const ShowReplicas& show, Context& context);
-Rows run(const ShowProcesses& show, Context& context);
-Rows run(const ShowGrants& show, Context& context);
-
-// admin.cpp
-Done run(const FlushLogs& flush, Context& context);
-Done run(const PurgeLogs& purge, Context& context);
-Done run(const RotateMasterKey& rotate, Context& context);
-Done run(const ResetPersist& reset, Context& context);
-Done run(const ReloadTls& reload, Context& context);
-Done run(const SwitchPulling& pulling, Context& context);
-Done run(const Kill& kill, Context& context);
-void set_encryption(bool on, Scope scope, Context& context);
-/// Throws unless the client may change the store.
-void require_admin(const Context& context);
+[[nodiscard]] std::span<const Variable> system_variables() noexcept;
+/// Throws `SqlError` if there is no such variable.
+[[nodiscard]] const Variable& system_variable(const std::string& name);
+[[nodiscard]] Value read_variable(const Variable& variable, Scope scope, const Context& context);
+/// Sends a row for each of `variables` that `show` asks for.
+void show_variables(std::span<const Variable> variables, const ShowVariables& show, const Context& context);
 
 }  // namespace binvault::replication

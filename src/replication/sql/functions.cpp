@@ -1,3 +1,5 @@
+// The SQL functions that `SELECT` and `SET` may call.
+
 #include <algorithm>
 #include <array>
 
@@ -11,10 +13,10 @@ namespace {
 
 using Operands = const std::vector<Value>&;
 
-/// Each gives NULL if an argument is NULL.
+/// `apply` never sees a NULL argument: the result is then NULL.
 struct Function {
   std::string_view name;
-  std::optional<std::size_t> count;  ///< Of its arguments. Nothing for any number.
+  std::optional<std::size_t> count;  ///< How many arguments it takes, if that is fixed.
   Value (*apply)(Operands, const Context&);
 };
 

@@ -1,12 +1,9 @@
 #include "replication/sql/statement.h"
 
-#include <array>
-#include <ctime>
 #include <utility>
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "replication/sql/tokens.h"
 
 namespace binvault::replication {
 namespace {
@@ -134,29 +131,25 @@ Set parse_set(Tokens& in) {
   return set;
 }
 
-ShowEvents parse_show_events(Tokens& in, LogKind kind) {
-  ShowEvents show{kind};
-  if (in.accept("in")) show.start.file = in.take(Token::Kind::string);
-  if (in.accept("from")) show.start.offset = std::max(in.take_number(), show.start.offset);
-  if (in.accept("limit")) {
-    show.count = in.take_number();
-    if (in.accept(",")) {
-      show.skip = std::exchange(show.count, in.take_number());
-    } else if (in.accept("offset")) {
-      show.skip = in.take_number();
-    }
-  }
-  return show;
-}
-
-/// The pattern that matches just this.
+/// The `LIKE` pattern that matches `name` and nothing else.
 std::string as_pattern(std::string_view name) {
   std::string pattern;
   for (const char c : name) pattern += c == '%' || c == '_' || c == '\\' ? std::string{'\\', c} : std::string{c};
   return pattern;
 }
 
-/// `LIKE`, or conditions on the name that `OR` joins.
+Statement parse_any(Tokens& in) {
+  if (in.accept("select")) return parse_select(in);
+  if (in.accept("set")) return parse_set(in);
+  in.expect("show");
+  const Scope scope = parse_scope(in, "");
+  if (scope > Scope::global) in.reject();
+  in.expect("variables");
+  return ShowVariables{scope, parse_name_patterns(in)};
+}
+
+}  // namespace
+
 std::vector<std::string> parse_name_patterns(Tokens& in) {
   if (in.accept("like")) return {in.take(Token::Kind::string)};
   if (!in.accept("where")) return {"%"};
@@ -176,162 +169,9 @@ std::vector<std::string> parse_name_patterns(Tokens& in) {
   return patterns;
 }
 
-Statement parse_show_variables(Tokens& in) {
-  const Scope scope = parse_scope(in, "");
-  if (scope > Scope::global) in.reject();
-  if (in.accept("status")) return ShowStatus{parse_name_patterns(in)};
-  in.expect("variables");
-  return ShowVariables{scope, parse_name_patterns(in)};
-}
-
-ShowGrants parse_show_grants(Tokens& in) {
-  in.accept_any({"for current_user ( )", "for current_user"});
-  return {};
-}
-
-ShowDatabases parse_show_databases(Tokens& in) {
-  if (in.accept("like")) in.take(Token::Kind::string);
-  return {};
-}
-
-SwitchPulling parse_switch(Tokens& in, bool on) {
-  in.accept("io_thread");
-  return {on};
-}
-
-FlushLogs parse_flush(Tokens& in) {
-  in.accept_any({"no_write_to_binlog", "local"});
-  if (in.accept("binary logs")) return {LogKind::binary};
-  if (in.accept("relay logs")) return {LogKind::relay};
-  in.expect("logs");
-  return {std::nullopt};
-}
-
-std::tm parse_datetime(const std::string& text) {
-  for (const char* format : {"%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M", "%Y-%m-%d"}) {
-    std::tm time{};
-    if (::strptime(text.c_str(), format, &time) != text.data() + text.size()) continue;
-    using namespace std::chrono;
-    if ((year(time.tm_year + 1900) / (time.tm_mon + 1) / time.tm_mday).ok()) return time;
-  }
-  throw SqlError(Errno::wrong_arguments, cat('\'', printable(text, 80), "' is not a date and time"));
-}
-
-/// A literal or the present, in local time.
-std::tm parse_instant(Tokens& in) {
-  if (in.peek().kind == Token::Kind::string) return parse_datetime(in.take_name());
-  const std::time_t now = std::time(nullptr);
-  std::tm time{};
-  localtime_r(&now, &time);
-  if (in.accept_any({"curdate ( )", "current_date ( )", "current_date"})) {
-    time.tm_hour = time.tm_min = time.tm_sec = 0;
-  } else if (!in.accept_any({"now ( )", "current_timestamp ( )", "current_timestamp"})) {
-    in.reject();
-  }
-  return time;
-}
-
-std::chrono::seconds parse_interval(Tokens& in) {
-  constexpr std::uint64_t most = 1'000'000'000;
-  constexpr std::array<std::pair<std::string_view, int>, 5> units{
-      {{"second", 1}, {"minute", 60}, {"hour", 3600}, {"day", 86400}, {"week", 7 * 86400}}};
-  const auto count = static_cast<std::int64_t>(std::min(in.take_number(), most));
-  for (const auto& [unit, length] : units) {
-    if (in.accept(unit)) return std::chrono::seconds(count * length);
-  }
-  in.reject();
-}
-
-std::chrono::sys_seconds parse_time(Tokens& in) {
-  const bool date_sub = in.accept("date_sub (");
-  std::tm time = parse_instant(in);
-  std::chrono::seconds back{};
-  if (date_sub) {
-    in.expect(", interval");
-    back = parse_interval(in);
-    in.expect(")");
-  } else if (in.accept("- interval")) {
-    back = parse_interval(in);
-  }
-  time.tm_isdst = -1;
-  return std::chrono::sys_seconds(std::chrono::seconds(std::mktime(&time))) - back;
-}
-
-PurgeLogs parse_purge(Tokens& in) {
-  if (in.accept("to")) return {{.to = in.take(Token::Kind::string)}};
-  in.expect("before");
-  return {{.before = parse_time(in)}};
-}
-
-ResetPersist parse_reset_persist(Tokens& in) {
-  ResetPersist reset{.if_exists = in.accept("if exists")};
-  if (reset.if_exists || in.peek().kind == Token::Kind::word) reset.name = in.take(Token::Kind::word);
-  return reset;
-}
-
-/// A statement is known by its first words. The first form that fits is taken.
-struct Form {
-  std::array<std::string_view, 4> openings;
-  Statement (*parse_rest)(Tokens&);
-};
-
-template <auto Parse, auto... Arguments>
-Statement by(Tokens& in) {
-  return Parse(in, Arguments...);
-}
-
-template <class Kind, auto... Fields>
-Statement just(Tokens& /*in*/) {
-  return Kind{Fields...};
-}
-
-constexpr auto forms = std::to_array<Form>({
-    {{"select"}, by<parse_select>},
-    {{"set"}, by<parse_set>},
-    {{"commit", "rollback", "begin", "start transaction"}, just<Framing>},
-    {{"show binary logs", "show master logs"}, just<ShowLogs>},
-    {{"show binary log status", "show master status"}, just<ShowLogStatus>},
-    {{"show binlog events"}, by<parse_show_events, LogKind::binary>},
-    {{"show relaylog events"}, by<parse_show_events, LogKind::relay>},
-    {{"show replica status"}, just<ShowReplicaStatus, false>},
-    {{"show slave status"}, just<ShowReplicaStatus, true>},
-    {{"show replicas"}, just<ShowReplicas, false>},
-    {{"show slave hosts"}, just<ShowReplicas, true>},
-    {{"show warnings"}, just<ShowWarnings>},
-    {{"show grants"}, by<parse_show_grants>},
-    {{"show databases", "show schemas"}, by<parse_show_databases>},
-    {{"show processlist", "show full processlist"}, just<ShowProcesses>},
-    {{"show"}, parse_show_variables},
-    {{"flush"}, by<parse_flush>},
-    {{"purge binary logs", "purge master logs"}, by<parse_purge>},
-    {{"reset persist"}, by<parse_reset_persist>},
-    {{"alter instance rotate binlog master key"}, just<RotateMasterKey>},
-    {{"alter instance reload tls"}, just<ReloadTls>},
-    {{"start replica", "start slave"}, by<parse_switch, true>},
-    {{"stop replica", "stop slave"}, by<parse_switch, false>},
-    {{"kill connection", "kill"}, [](Tokens& in) -> Statement { return Kill{in.take_number()}; }},
-});
-
-Statement parse_any(Tokens& in) {
-  for (const auto& [openings, parse_rest] : forms) {
-    for (const std::string_view opening : openings) {
-      if (!opening.empty() && in.accept(opening)) return parse_rest(in);
-    }
-  }
-  in.reject();
-}
-
-}  // namespace
-
-Statement parse_statement(std::string_view sql) {
-  if (sql.size() > longest_statement) {
-    throw SqlError(Errno::limit_reached, cat("a statement may have ", longest_statement, " bytes"));
-  }
-  Tokens in(sql);
-  if (in.peek().kind == Token::Kind::end) throw SqlError(Errno::empty_query, "Query was empty");
+Statement parse_statement(Tokens& in) {
   Statement statement = parse_any(in);
-  in.accept(";");
-  in.take(Token::Kind::end);
+  in.expect_end();
   return statement;
 }
 

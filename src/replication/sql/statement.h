@@ -1,23 +1,17 @@
 #pragma once
 
-// The statements that the server knows, as data.
+// The statements that a replica sends before its dump, as data. The others are in src/server/statements.
 
-#include <cstdint>
-#include <limits>
-#include <optional>
 #include <string>
-#include <string_view>
 #include <variant>
 #include <vector>
 
-#include "binvault/log.h"
 #include "replication/sql/context.h"
+#include "replication/sql/tokens.h"
 
 namespace binvault::replication {
 
-enum class Scope { unstated, session, global, persist, persist_only };
-
-// Names are in lower case.
+// The names of variables and functions are in lower case.
 struct UserVariable {
   std::string name;
 };
@@ -32,7 +26,7 @@ struct Call {
   std::vector<Expression> arguments{};
 };
 
-/// Without a table, so of one row at most.
+/// A `SELECT` without a table, which gives at most one row.
 struct Select {
   std::vector<Expression> values{};
   std::vector<std::string> labels{};
@@ -46,63 +40,16 @@ struct Assignment {
 struct Set {
   std::vector<Assignment> assignments{};
 };
-/// `COMMIT` and its kin. There are no tables, so there is nothing for them to do.
-struct Framing {};
-
 struct ShowVariables {
   Scope scope;
   std::vector<std::string> patterns;  ///< For `LIKE`. Any one may match.
 };
-struct ShowStatus {
-  std::vector<std::string> patterns;
-};
-struct ShowGrants {};
-struct ShowDatabases {};
-struct ShowProcesses {};
-struct ShowWarnings {};
-struct ShowLogs {};
-struct ShowLogStatus {};
-struct ShowEvents {
-  LogKind kind;
-  Position start{};
-  std::uint64_t skip = 0;
-  std::uint64_t count = std::numeric_limits<std::uint64_t>::max();
-};
-/// The old spellings of these two also have other column names.
-struct ShowReplicaStatus {
-  bool old_names;
-};
-struct ShowReplicas {
-  bool old_names;
-};
 
-struct FlushLogs {
-  std::optional<LogKind> kind;
-};
-struct PurgeLogs {
-  PurgeRule rule;
-};
-struct RotateMasterKey {};
-struct ReloadTls {};
-struct SwitchPulling {
-  bool on;
-};
-struct Kill {
-  std::uint64_t id;
-};
-struct ResetPersist {
-  std::optional<std::string> name{};
-  bool if_exists = false;
-};
+using Statement = std::variant<Select, Set, ShowVariables>;
 
-using Statement =
-    std::variant<Select, Set, Framing, ShowGrants, ShowDatabases, ShowProcesses, ShowVariables, ShowStatus,
-                 ShowWarnings, ShowLogs, ShowLogStatus, ShowEvents, ShowReplicaStatus, ShowReplicas, FlushLogs,
-                 PurgeLogs, RotateMasterKey, ReloadTls, SwitchPulling, Kill, ResetPersist>;
-
-inline constexpr std::size_t longest_statement = 64U << 10;
-
-/// Throws `SqlError` for anything else.
-[[nodiscard]] Statement parse_statement(std::string_view sql);
+/// Takes all of the tokens. Throws `SqlError` for any other statement.
+[[nodiscard]] Statement parse_statement(Tokens& in);
+/// Takes the `LIKE` or `WHERE` clause of `SHOW VARIABLES` or `SHOW STATUS`, if there is one, as patterns for `LIKE`.
+[[nodiscard]] std::vector<std::string> parse_name_patterns(Tokens& in);
 
 }  // namespace binvault::replication

@@ -23,9 +23,9 @@ bool is_word_part(char c) {
                  cat("binvault does not know this statement, near '", printable(sql.substr(at), 80), '\''));
 }
 
-class Scanner {
+class Lexer {
  public:
-  explicit Scanner(std::string_view sql) : sql_(sql) {}
+  explicit Lexer(std::string_view sql) : sql_(sql) {}
 
   Token next() {
     skip_blanks_and_comments();
@@ -117,9 +117,12 @@ class Scanner {
 }  // namespace
 
 Tokens::Tokens(std::string_view sql) : sql_(sql) {
-  Scanner scanner(sql);
+  if (sql.size() > longest_statement) {
+    throw SqlError(Errno::limit_reached, cat("a statement may have ", longest_statement, " bytes"));
+  }
+  Lexer lexer(sql);
   do {
-    tokens_.push_back(scanner.next());
+    tokens_.push_back(lexer.next());
   } while (tokens_.back().kind != Token::Kind::end);
 }
 
@@ -143,9 +146,20 @@ void Tokens::expect(std::string_view phrase) {
   if (!accept(phrase)) reject();
 }
 
+void Tokens::expect_end() {
+  accept(";");
+  if (peek().kind != Token::Kind::end) reject();
+}
+
+bool Tokens::accept_whole(std::initializer_list<std::string_view> phrases) {
+  const bool found = accept_any(phrases);
+  if (found) expect_end();
+  return found;
+}
+
 const std::string& Tokens::take(Token::Kind kind) {
   if (peek().kind != kind) reject();
-  return kind == Token::Kind::end ? peek().text : tokens_[at_++].text;
+  return tokens_[at_++].text;
 }
 
 const std::string& Tokens::take_name() {

@@ -8,6 +8,8 @@
 
 namespace binvault::replication {
 
+inline constexpr std::size_t longest_statement = 64U << 10;
+
 struct Token {
   enum class Kind { word, number, string, symbol, end };
 
@@ -17,8 +19,8 @@ struct Token {
   std::size_t end = 0;
 };
 
-/// A statement's tokens, without spaces and comments, and a place among them. The text must outlive it.
-/// Whatever does not fit throws MySQL's syntax error.
+/// A statement's tokens, without spaces and comments, and a cursor. The text must outlive this object.
+/// `expect` and `take` throw MySQL's syntax error if the next token does not fit.
 class Tokens {
  public:
   explicit Tokens(std::string_view sql);
@@ -28,6 +30,10 @@ class Tokens {
   bool accept(std::string_view phrase);
   bool accept_any(std::initializer_list<std::string_view> phrases);
   void expect(std::string_view phrase);
+  /// Takes an optional semicolon, after which the statement must end.
+  void expect_end();
+  /// `accept_any`, for phrases that are whole statements.
+  bool accept_whole(std::initializer_list<std::string_view> phrases);
   const std::string& take(Token::Kind kind);
   /// A word or a string.
   const std::string& take_name();

@@ -1,3 +1,5 @@
+// The system variables, which replicas and drivers read before they do anything else.
+
 #include <algorithm>
 #include <array>
 
@@ -7,32 +9,23 @@
 #include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
 #include "replication/sql/execute.h"
-#include "replication/sql/tokens.h"
 
 namespace binvault::replication {
 namespace {
 
-/// Worked out only when asked for, since some have to read the log.
-struct Variable {
-  std::string_view name;
-  Value (*read)(const Context&);
-  bool is_switch = false;  ///< `SELECT` gives 1 or 0 for it, and `SHOW` gives ON or OFF.
-  Settable settable = Settable::no;
-};
-
 using In = const Context&;
 
-Store& store_of(In c) { return c.shared.store; }
-const LogOptions& log_of(In c) { return c.shared.store.options(); }
-Value in_seconds(std::chrono::seconds time) { return Value::number(static_cast<std::uint64_t>(time.count())); }
+const LogOptions& log_of(In c) { return c.shared.local_log.options(); }
 
-/// A replica asks for some variables before its dump, so damage in one file must not make them fail.
+/// The head of the newest file for which `tells` holds. Unreadable files are skipped: a replica reads variables before
+/// its dump, and the dump reports such a file if the replica needs it.
 std::optional<binlog::FileHead> newest_head(In c, bool (*tells)(const binlog::FileHead&)) {
-  const LogView view = store_of(c).view();
+  using enum binlog::Unreadable;
+  const LogView view = c.shared.local_log.view();
   binlog::Catalog& catalog = *binlog::Catalog::of(view);
   const std::vector<binlog::FileRef> files = catalog.files();
   for (auto file = files.rbegin(); file != files.rend(); ++file) {
-    auto head = binlog::FileHead::if_readable(**file, catalog.keyring());
+    auto head = binlog::FileHead::read_or_skip(missing | damaged | no_key, **file, catalog.keyring());
     if (head && tells(*head)) return head;
   }
   return std::nullopt;
@@ -43,17 +36,17 @@ Value checksum_in_force(In c) {
   return {!head || head->checksums ? "CRC32" : "NONE"};
 }
 
-/// The source's or, without one, as the newest transactions show it. A replica refuses a mode that is too far from its
-/// own.
+/// The source's mode, or else the one that the newest transactions show. A replica refuses a mode that is too far from
+/// its own.
 Value gtid_mode(In c) {
   if (std::string told = c.shared.pulling ? c.shared.pulling->get().gtid_mode : ""; !told.empty()) return {told};
   const auto head = newest_head(c, [](const binlog::FileHead& one) { return one.first_time.has_value(); });
   return {head && head->begins_anonymous() ? "OFF" : "ON"};
 }
 
-/// As the logs show it or, if they do not, as the source says or MySQL's default is.
+/// A setting as the logs show it; failing that the source's value; failing that `usual`, MySQL's default.
 Value row_setting(In c, std::string RowSettings::*setting, const char* usual) {
-  std::string value = c.shared.row_survey.of(store_of(c).view()).*setting;
+  std::string value = c.shared.row_settings.of(c.shared.local_log.view()).*setting;
   if (value.empty() && c.shared.pulling) value = c.shared.pulling->get().row_settings.*setting;
   return {value.empty() ? usual : value};
 }
@@ -66,19 +59,18 @@ Value constant(In /*c*/) {
   return Value::number(Number);
 }
 
-/// A session may set it and read it back, as drivers do, but it governs nothing.
+/// A variable that a session may set and read back, as drivers do, and that has no effect.
 constexpr Variable inert(std::string_view name, Value (*read)(In), Settable how = Settable::to_anything) {
   return {name, read, how == Settable::as_switch, how};
 }
 
-constexpr auto system_variables = std::to_array<Variable>({
+constexpr auto known_variables = std::to_array<Variable>({
     inert("auto_increment_increment", constant<1>),
     {"autocommit", [](In c) { return Value::number(c.autocommit); }, true},
     {"binlog_cache_size", [](In c) { return Value::number(log_of(c).transaction_cache.size); }},
     {"binlog_checksum", checksum_in_force},
-    {"binlog_encryption", [](In c) { return Value::number(store_of(c).encryption()); }, true},
-    {"binlog_expire_logs_seconds",
-     [](In c) { return in_seconds(c.shared.controls.keep_age.value_or(std::chrono::seconds())); }},
+    {"binlog_encryption", [](In c) { return Value::number(c.shared.local_log.encryption()); }, true},
+    {"binlog_expire_logs_seconds", [](In c) { return Value::seconds(c.shared.hooks.keep_age); }},
     {"binlog_format", [](In c) { return row_setting(c, &RowSettings::format, "ROW"); }},
     {"binlog_rotate_encryption_master_key_at_startup",
      [](In c) { return Value::number(log_of(c).rotate_key_at_startup); }, true},
@@ -93,16 +85,16 @@ constexpr auto system_variables = std::to_array<Variable>({
     inert("collation_connection", collation),
     {"collation_database", collation},
     {"collation_server", collation},
-    {"connect_timeout", [](In c) { return in_seconds(c.shared.options.login_timeout); }},
+    {"connect_timeout", [](In c) { return Value::seconds(c.shared.options.login_timeout); }},
     {"enforce_gtid_consistency", [](In c) { return Value{gtid_mode(c).text == "ON" ? "ON" : "OFF"}; }},
-    {"gtid_executed", [](In c) { return Value{store_of(c).view().gtid_executed().to_string()}; }},
+    {"gtid_executed", [](In c) { return Value{c.shared.local_log.view().gtid_executed().to_string()}; }},
     {"gtid_mode", gtid_mode},
-    {"gtid_purged", [](In c) { return Value{store_of(c).view().gtid_purged().to_string()}; }},
+    {"gtid_purged", [](In c) { return Value{c.shared.local_log.view().gtid_purged().to_string()}; }},
     {"init_connect", no_text},
     inert("interactive_timeout", constant<28800>),
     {"license", no_text},
     inert("lock_wait_timeout", constant<31536000>),
-    {"log_bin", [](In c) { return Value::number(store_of(c).kind() == LogKind::binary); }, true},
+    {"log_bin", [](In c) { return Value::number(c.shared.local_log.kind() == LogKind::binary); }, true},
     {"log_replica_updates", constant<1>, true},
     {"log_slave_updates", constant<1>, true},
     {"lower_case_table_names", constant<0>},
@@ -114,12 +106,12 @@ constexpr auto system_variables = std::to_array<Variable>({
     inert("max_execution_time", constant<0>),
     {"net_buffer_length", constant<16384>},
     inert("net_read_timeout", constant<30>),
-    {"net_write_timeout", [](In c) { return in_seconds(c.patience.write); }},
+    {"net_write_timeout", [](In c) { return Value::seconds(c.patience.write); }},
     {"performance_schema", constant<0>, true},
     {"port", [](In c) { return Value::number(c.shared.port); }},
-    {"read_only", [](In c) { return Value::number(store_of(c).read_only()); }, true},
+    {"read_only", [](In c) { return Value::number(c.shared.local_log.read_only()); }, true},
     {"server_id", [](In c) { return Value::number(log_of(c).server_id); }},
-    {"server_uuid", [](In c) { return Value{store_of(c).uuid().to_string()}; }},
+    {"server_uuid", [](In c) { return Value{c.shared.local_log.uuid().to_string()}; }},
     inert("session_track_schema", constant<0>, Settable::as_switch),
     inert("session_track_system_variables", no_text),
     inert("sql_auto_is_null", constant<0>, Settable::as_switch),
@@ -131,93 +123,34 @@ constexpr auto system_variables = std::to_array<Variable>({
     inert("transaction_read_only", constant<0>, Settable::as_switch),
     {"version", [](In) { return Value{std::string(server_version)}; }},
     {"version_comment", [](In) { return Value{cat("binvault ", version())}; }},
-    {"wait_timeout", [](In c) { return in_seconds(c.patience.read); }},
+    {"wait_timeout", [](In c) { return Value::seconds(c.patience.read); }},
 });
 
-CacheCounters transaction_counters(In c) { return store_of(c).cache_counters(CacheKind::transaction); }
-CacheCounters statement_counters(In c) { return store_of(c).cache_counters(CacheKind::statement); }
+}  // namespace
 
-ArchiveStatus archive_of(In c) { return store_of(c).archive_status().value_or(ArchiveStatus{}); }
+std::span<const Variable> system_variables() noexcept { return known_variables; }
 
-Value archive_state(In c) {
-  constexpr std::array names{"starting", "working", "failing", "refused"};
-  const auto status = store_of(c).archive_status();
-  return {status ? names.at(static_cast<std::size_t>(status->state)) : "off"};
+const Variable& system_variable(const std::string& name) {
+  const auto* found = std::ranges::find(known_variables, name, &Variable::name);
+  if (found != known_variables.end()) return *found;
+  throw SqlError(Errno::unknown_variable, cat("Unknown system variable '", printable(name, 64), '\''));
 }
 
-constexpr auto status_variables = std::to_array<Variable>({
-    {"Aborted_connects", [](In c) { return Value::number(c.shared.process_list.failed_logins); }},
-    {"Archive_file", [](In c) { return Value{archive_of(c).file}; }},
-    {"Archive_lag_seconds",
-     [](In c) { return in_seconds(std::chrono::floor<std::chrono::seconds>(archive_of(c).lag)); }},
-    {"Archive_last_error", [](In c) { return Value{archive_of(c).error}; }},
-    {"Archive_position", [](In c) { return Value::number(archive_of(c).position); }},
-    {"Archive_state", archive_state},
-    {"Archive_uploaded_bytes", [](In c) { return Value::number(archive_of(c).uploaded_bytes); }},
-    {"Binlog_cache_disk_use", [](In c) { return Value::number(transaction_counters(c).disk_use); }},
-    {"Binlog_cache_use", [](In c) { return Value::number(transaction_counters(c).use); }},
-    {"Binlog_stmt_cache_disk_use", [](In c) { return Value::number(statement_counters(c).disk_use); }},
-    {"Binlog_stmt_cache_use", [](In c) { return Value::number(statement_counters(c).use); }},
-    {"Connection_errors_max_connections", [](In c) { return Value::number(c.shared.process_list.turned_away); }},
-    {"Connections", [](In c) { return Value::number(c.shared.process_list.accepted); }},
-    {"Questions", [](In c) { return Value::number(c.shared.process_list.questions); }},
-    {"Rpl_semi_sync_replica_status",
-     [](In c) {
-       const PullProgress progress = c.shared.pulling ? c.shared.pulling->get() : PullProgress{};
-       return Value::number(progress.phase == PullProgress::Phase::streaming && progress.semisync);
-     },
-     true},
-    {"Ssl_cipher", [](In c) { return Value{c.channel.tls() ? c.channel.tls()->cipher() : ""}; }},
-    {"Ssl_version", [](In c) { return Value{c.channel.tls() ? c.channel.tls()->version() : ""}; }},
-    {"Threads_connected", [](In c) { return Value::number(c.shared.process_list.size()); }},
-    {"Uptime",
-     [](In c) { return in_seconds(std::chrono::floor<std::chrono::seconds>(Clock::now() - c.shared.started)); }},
-});
-
-Value current_value(const Variable& variable, const Context& context) {
+Value read_variable(const Variable& variable, Scope scope, const Context& context) {
+  if (scope >= Scope::global) return variable.read({context.shared, context.channel});  // A session that set nothing.
   const auto set = context.settings.find(std::string(variable.name));
   return set == context.settings.end() ? variable.read(context) : set->second;
 }
 
-const Variable& system_variable(const std::string& name) {
-  const auto* found = std::ranges::find(system_variables, name, &Variable::name);
-  if (found != system_variables.end()) return *found;
-  throw SqlError(Errno::unknown_variable, cat("Unknown system variable '", printable(name, 64), '\''));
-}
-
-/// The values are those of `subject`, and go to the client of `context`.
-Rows show_matching(std::span<const Variable> variables, const std::vector<std::string>& patterns,
-                   const Context& subject, const Context& context) {
+void show_variables(std::span<const Variable> variables, const ShowVariables& show, const Context& context) {
   ResultWriter result(context.channel, {{"Variable_name"}, {"Value"}}, context.status());
   for (const Variable& variable : variables) {
-    if (std::ranges::none_of(patterns, [&](const auto& pattern) { return is_like(variable.name, pattern); })) continue;
-    Field text = current_value(variable, subject).text;
+    if (std::ranges::none_of(show.patterns, [&](const auto& like) { return is_like(variable.name, like); })) continue;
+    Field text = read_variable(variable, show.scope, context).text;
     if (variable.is_switch) text = text == "1" ? "ON" : "OFF";
     result.add({std::string(variable.name), text});
   }
   result.finish();
-  return {};
-}
-
-/// The client as it was before it set anything.
-Context global_context(const Context& context) { return {context.shared, context.channel}; }
-
-}  // namespace
-
-Value read_variable(const SystemVariable& variable, const Context& context) {
-  const Variable& found = system_variable(variable.name);
-  return variable.scope >= Scope::global ? found.read(global_context(context)) : current_value(found, context);
-}
-
-Settable settable(const std::string& name) { return system_variable(name).settable; }
-
-Rows run(const ShowVariables& show, Context& context) {
-  return show_matching(system_variables, show.patterns, show.scope == Scope::global ? global_context(context) : context,
-                       context);
-}
-
-Rows run(const ShowStatus& show, Context& context) {
-  return show_matching(status_variables, show.patterns, context, context);
 }
 
 }  // namespace binvault::replication

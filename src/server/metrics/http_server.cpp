@@ -6,6 +6,7 @@
 #include <thread>
 
 #include "base/cat.h"
+#include "base/logger.h"
 #include "base/pause.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
@@ -13,7 +14,7 @@
 namespace binvault::replication {
 namespace {
 
-/// Nothing if the headers do not end within the limit.
+/// Reads the headers and returns their first line. Nothing if they do not end within the limit.
 std::optional<std::string> read_request_line(Link& link) {
   std::array<std::uint8_t, longest_request> bytes{};
   for (std::size_t size = 0; size < bytes.size();) {
@@ -36,14 +37,15 @@ Page page_for(std::string_view request, const Site& site) {
   return site(target.substr(0, target.find('?')));
 }
 
-class Visit {
+/// The thread that answers one connection.
+class HttpClientThread {
  public:
-  Visit(std::unique_ptr<Socket> socket, const Site& site)
-      : thread_([this, &site, socket = std::move(socket)](const std::stop_token& stop) mutable {
+  HttpClientThread(std::unique_ptr<Socket> socket, const Site& site)
+      : thread_(Logger::carry([this, &site, socket = std::move(socket)](const std::stop_token& stop) mutable {
           attend(*socket, site, stop);
           socket.reset();
           over_ = true;
-        }) {}
+        })) {}
 
   [[nodiscard]] bool over() const noexcept { return over_; }
 
@@ -72,15 +74,15 @@ void answer_request(Link& link, const Site& site) {
 }
 
 void serve_site(Acceptor& acceptor, const Site& site, const std::stop_token& stop) noexcept {
-  constexpr std::size_t most_visits = 32;
-  std::list<Visit> visits;
+  constexpr std::size_t most_clients = 32;
+  std::list<HttpClientThread> clients;
   while (!stop.stop_requested()) {
     try {
       std::unique_ptr<Socket> socket = acceptor.accept(stop);
       if (!socket) break;
-      visits.remove_if([](const Visit& visit) { return visit.over(); });
-      if (visits.size() == most_visits) visits.pop_front();
-      visits.emplace_back(std::move(socket), site);
+      clients.remove_if([](const HttpClientThread& client) { return client.over(); });
+      if (clients.size() == most_clients) clients.pop_front();
+      clients.emplace_back(std::move(socket), site);
     } catch (const std::exception& error) {
       report(Severity::error, cat("cannot serve metrics: ", explain(error)));
       pause_for(std::chrono::seconds(1), stop);

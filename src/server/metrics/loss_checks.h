@@ -6,12 +6,12 @@
 #include <string>
 #include <vector>
 
-#include "replication/state/store.h"
+#include "replication/local/local_log.h"
 
 namespace binvault::replication {
 
 /// What to say if the file in use has lost its name. Otherwise empty.
-[[nodiscard]] std::string loss_of_file_in_use(const Store& store) noexcept;
+[[nodiscard]] std::string loss_of_file_in_use(const LocalLog& local_log) noexcept;
 
 struct KeyringState {
   std::string key_in_use{};  ///< Empty if the newest file is plain.
@@ -20,6 +20,6 @@ struct KeyringState {
   bool lost = false;      ///< The failure is not one that passes.
 };
 
-[[nodiscard]] KeyringState look_at_keyring(const Store& store) noexcept;
+[[nodiscard]] KeyringState look_at_keyring(const LocalLog& local_log) noexcept;
 
 }  // namespace binvault::replication

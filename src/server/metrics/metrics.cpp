@@ -1,4 +1,4 @@
-#include "server/metrics/metrics.h"
+// The text of /metrics.
 
 #include <array>
 #include <charconv>
@@ -8,6 +8,7 @@
 #include "base/clock.h"
 #include "binvault/diagnostics.h"
 #include "keyring/entries/key_id.h"
+#include "server/metrics/monitor.h"
 
 namespace binvault::replication {
 namespace {
@@ -24,13 +25,14 @@ std::string label(std::string_view name, std::string_view value) {
   return text + '"';
 }
 
+/// Builds a page in Prometheus's text format.
 class Exposition {
  public:
   void family(std::string_view name, std::string_view type, std::string_view help) {
     name_ = cat("binvault_", name);
     text_ += cat("# HELP ", name_, ' ', help, "\n# TYPE ", name_, ' ', type, '\n');
   }
-  /// Of the last family.
+  /// Adds a sample to the family that was begun last.
   void sample(auto value, const std::string& labels = {}, std::string_view suffix = {}) {
     text_ += cat(name_, suffix, labels.empty() ? "" : '{' + labels + '}', ' ', decimal_text(static_cast<double>(value)),
                  '\n');
@@ -63,25 +65,25 @@ void add_source(Exposition& out, const PullProgress& source, std::int64_t lag) {
   out.counter("source_received_bytes_total", source.bytes, "Bytes of events from the source, uncompressed.");
 }
 
-void add_store(Exposition& out, const StoreState& store) {
+void add_log(Exposition& out, const LogState& local_log) {
   std::uint64_t size = 0;
-  for (const FileInfo& file : store.files) size += file.size;
+  for (const FileInfo& file : local_log.files) size += file.size;
   out.gauge("store_bytes", size, "The size of all log files.");
-  out.gauge("store_files", store.files.size(), "The number of log files.");
-  if (store.oldest_time)
-    out.gauge("store_oldest_timestamp_seconds", *store.oldest_time, "The first transaction's time.");
-  if (store.disk) {
-    out.gauge("disk_free_bytes", store.disk->available, "Room on the log's file system.");
-    out.gauge("disk_size_bytes", store.disk->capacity, "The size of that file system.");
+  out.gauge("store_files", local_log.files.size(), "The number of log files.");
+  if (local_log.oldest_time)
+    out.gauge("store_oldest_timestamp_seconds", *local_log.oldest_time, "The first transaction's time.");
+  if (local_log.disk) {
+    out.gauge("disk_free_bytes", local_log.disk->available, "Room on the log's file system.");
+    out.gauge("disk_size_bytes", local_log.disk->capacity, "The size of that file system.");
   }
   out.family("sync_duration_seconds", "histogram", "How long each sync of the log took.");
   const auto& bounds = binlog::SyncTimes::bounds;
   std::uint64_t count = 0;
   for (std::size_t place = 0; place <= bounds.size(); ++place) {
-    count += store.syncs.counts[place];
+    count += local_log.syncs.counts[place];
     out.sample(count, label("le", place < bounds.size() ? decimal_text(bounds[place]) : "+Inf"), "_bucket");
   }
-  out.sample(store.syncs.seconds, {}, "_sum");
+  out.sample(local_log.syncs.seconds, {}, "_sum");
   out.sample(count, {}, "_count");
 }
 
@@ -108,7 +110,7 @@ std::uint64_t bytes_after(const Position& position, const std::vector<FileInfo>&
   return bytes - std::min(bytes, position.offset);
 }
 
-void add_clients(Exposition& out, const ProcessList& process_list, const StoreState* store) {
+void add_clients(Exposition& out, const ProcessList& process_list, const LogState* local_log) {
   struct Lag {
     std::int64_t seconds = 0;
     std::uint64_t bytes = 0;
@@ -123,7 +125,7 @@ void add_clients(Exposition& out, const ProcessList& process_list, const StoreSt
     const std::uint32_t time = delivery.time();
     if (time == 0) continue;
     lag.seconds = std::max(lag.seconds, std::int64_t{unix_time()} - time);
-    if (store != nullptr) lag.bytes = std::max(lag.bytes, bytes_after(delivery.position(), store->files));
+    if (local_log != nullptr) lag.bytes = std::max(lag.bytes, bytes_after(delivery.position(), local_log->files));
   }
   out.gauge("connections", process_list.size(), "Clients that are connected.");
   out.counter("logins_failed_total", process_list.failed_logins, "Connections that did not get in.");
@@ -153,9 +155,9 @@ std::string metrics_of(const Observation& seen, bool healthy) {
   out.sample(1, label("version", version()));
   out.gauge("healthy", healthy, "Whether /healthz passes.");
   if (seen.source) add_source(out, *seen.source, seen.source_lag);
-  if (seen.store) add_store(out, *seen.store);
+  if (seen.local_log) add_log(out, *seen.local_log);
   if (seen.keyring) add_keys(out, *seen.keyring);
-  if (seen.clients != nullptr) add_clients(out, *seen.clients, seen.store.get());
+  if (seen.clients != nullptr) add_clients(out, *seen.clients, seen.local_log.get());
   if (seen.archive) add_archive(out, *seen.archive);
   return out.text();
 }

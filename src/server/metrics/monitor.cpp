@@ -3,11 +3,44 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
-#include "server/metrics/health.h"
+#include "replication/protocol/sql_error.h"
 #include "server/metrics/http_server.h"
-#include "server/metrics/metrics.h"
 
 namespace binvault::replication {
+namespace {
+
+std::string source_trouble(const PullProgress& source, std::chrono::seconds lag, std::chrono::seconds max_lag) {
+  if (source.for_good) return cat("pulling has stopped for good: ", source.error);
+  if (source.phase == PullProgress::Phase::stopped) return "pulling is stopped, until START REPLICA";
+  if (source.error_number == static_cast<unsigned>(Errno::cannot_store)) return cat("pulling fails: ", source.error);
+  if (source.phase == PullProgress::Phase::connecting) {
+    return cat("not connected to the source", source.error.empty() ? " yet" : ": ", source.error);
+  }
+  return lag > max_lag ? cat("the log is ", lag.count(), " s behind the source") : "";
+}
+
+std::string archive_trouble(const ArchiveStatus& archive, std::chrono::seconds max_lag) {
+  if (archive.state == ArchiveStatus::State::refused) return cat("archiving has stopped for good: ", archive.error);
+  if (!archive.error.empty()) return cat("archiving fails: ", archive.error);
+  if (archive.state == ArchiveStatus::State::starting) return "the archive has not answered yet";
+  const auto lag = std::chrono::floor<std::chrono::seconds>(archive.lag);
+  return lag > max_lag ? cat("the archive is ", lag.count(), " s behind the log") : "";
+}
+
+/// A line for each reason why transactions are not being kept safe. `/healthz` passes if there is none.
+std::vector<std::string> troubles_in(const Observation& seen, std::chrono::seconds max_lag) {
+  std::vector<std::string> troubles{
+      seen.source ? source_trouble(*seen.source, std::chrono::seconds(seen.source_lag), max_lag) : "",
+      seen.local_log ? seen.local_log->failure : "",
+      seen.disk_silence > max_lag ? "the log's disk does not answer" : "",
+      seen.keyring && seen.keyring->lost ? seen.keyring->failure : "",
+      seen.archive ? archive_trouble(*seen.archive, max_lag) : "",
+  };
+  std::erase(troubles, "");
+  return troubles;
+}
+
+}  // namespace
 
 void Monitor::run(Observer& observer, const std::stop_token& stop) noexcept {
   const auto site = [&](std::string_view path) -> Page {

@@ -5,7 +5,10 @@
 
 namespace binvault::replication {
 
-/// `/metrics` and `/healthz`. The options must outlive it.
+/// The page `/metrics`, in Prometheus's text format. Labels hold only numbers, addresses and the version.
+[[nodiscard]] std::string metrics_of(const Observation& seen, bool healthy);
+
+/// Serves `/metrics` and `/healthz`. The options must outlive it.
 class Monitor {
  public:
   /// Binds the port.

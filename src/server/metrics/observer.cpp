@@ -8,40 +8,44 @@
 namespace binvault::replication {
 namespace {
 
-/// Nothing for a file that has no transaction, or cannot be read.
+/// The time of a file's first transaction. Nothing if there is none, or the file is unreadable: one bad old file does
+/// not make a server unhealthy, and the keyring has checks of its own.
 std::optional<std::uint32_t> first_time_in(const binlog::StoredFile& file, const binlog::Catalog& catalog) try {
-  return binlog::FileHead::read(file, catalog.keyring()).first_time;
-} catch (const Error&) {
+  using enum binlog::Unreadable;
+  const auto head = binlog::FileHead::read_or_skip(missing | damaged | no_key, file, catalog.keyring());
+  return head ? head->first_time : std::nullopt;
+} catch (const Error& error) {
+  if (!keyring::is_keyring_failure(error)) throw;
   return std::nullopt;
 }
 
-StoreState look_at_store(const Store& store) noexcept {
-  StoreState state;
+LogState look_at_log(const LocalLog& local_log) noexcept {
+  LogState state;
   try {
     std::error_code unknown;
-    if (const auto disk = std::filesystem::space(store.directory(), unknown); !unknown) state.disk = disk;
-    state.syncs = store.sync_times();
-    const LogView view = store.view();
+    if (const auto disk = std::filesystem::space(local_log.directory(), unknown); !unknown) state.disk = disk;
+    state.syncs = local_log.sync_times();
+    const LogView view = local_log.view();
     state.files = view.files();
     binlog::Catalog& catalog = *binlog::Catalog::of(view);
     for (const binlog::FileRef& file : catalog.files()) {
       state.oldest_time = first_time_in(*file, catalog);
       if (state.oldest_time) break;
     }
-    if (store.read_only()) return state;
-    store.check_log();
-    state.failure = loss_of_file_in_use(store);
+    if (local_log.read_only()) return state;
+    local_log.check_log();
+    state.failure = loss_of_file_in_use(local_log);
   } catch (const std::exception& error) {
     state.failure = cat("the log does not work: ", error.what());
   }
   return state;
 }
 
-/// 0 if there is none.
-std::uint32_t time_of_last_transaction(const Store& store) noexcept {
+/// 0 if the log has no transaction.
+std::uint32_t time_of_last_transaction(const LocalLog& local_log) noexcept {
   std::uint32_t time = 0;
   try {
-    const LogView view = store.view();
+    const LogView view = local_log.view();
     binlog::Catalog& catalog = *binlog::Catalog::of(view);
     std::vector<binlog::FileRef> files = catalog.files();
     while (!files.empty() && !first_time_in(*files.back(), catalog)) files.pop_back();
@@ -50,23 +54,22 @@ std::uint32_t time_of_last_transaction(const Store& store) noexcept {
     for (const Event& event : reader) {
       if (reader.boundary() != Boundary::outside) time = std::max(time, event.timestamp());
     }
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the last that can be read counts.
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the last readable transaction counts.
   }
   return time;
 }
 
 }  // namespace
 
-Observer::Observer(const Store& store, const PullStatus* pulling, const ProcessList* clients,
-                   const ArchiveHooks& archive)
+Observer::Observer(const LocalLog& local_log, const PullStatus* pulling, const ProcessList* clients)
     : pulling_(pulling),
       clients_(clients),
-      archive_(archive),
-      makes_keys_(!store.read_only() && store.options().keyring),
-      store_([&store] { return look_at_store(store); }),
-      keyring_([&store] { return look_at_keyring(store); }),
-      last_stored_([&store, known = std::optional<std::uint32_t>()]() mutable {
-        return known ? *known : known.emplace(time_of_last_transaction(store));
+      local_log_(local_log),
+      makes_keys_(!local_log.read_only() && local_log.options().keyring),
+      log_state_([&local_log] { return look_at_log(local_log); }),
+      keyring_([&local_log] { return look_at_keyring(local_log); }),
+      last_stored_([&local_log, known = std::optional<std::uint32_t>()]() mutable {
+        return known ? *known : known.emplace(time_of_last_transaction(local_log));
       }) {}
 
 std::int64_t Observer::lag_of(const PullProgress& progress) {
@@ -78,10 +81,10 @@ std::int64_t Observer::lag_of(const PullProgress& progress) {
 }
 
 Observation Observer::observe() {
-  Observation seen{.store = store_.get(), .store_silence = store_.busy_for(), .clients = clients_};
+  Observation seen{.local_log = log_state_.get(), .disk_silence = log_state_.busy_for(), .clients = clients_};
   if (makes_keys_) seen.keyring = keyring_.get();
   if (pulling_ != nullptr) seen.source_lag = lag_of(seen.source.emplace(pulling_->get()));
-  if (archive_.status) seen.archive = archive_.status();
+  seen.archive = local_log_.archive_status();
   return seen;
 }
 

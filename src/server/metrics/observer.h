@@ -5,26 +5,26 @@
 #include <vector>
 
 #include "replication/pull/pull_status.h"
-#include "replication/state/process_list.h"
+#include "replication/sql/process_list.h"
 #include "server/metrics/loss_checks.h"
 #include "server/metrics/sampled.h"
 
 namespace binvault::replication {
 
-struct StoreState {
+struct LogState {
   std::vector<FileInfo> files{};
-  std::optional<std::uint32_t> oldest_time{};  ///< Of a transaction.
+  std::optional<std::uint32_t> oldest_time{};  ///< Of the oldest transaction.
   std::optional<std::filesystem::space_info> disk{};
   binlog::SyncTimes syncs{};
-  std::string failure{};  ///< Empty while it can keep what it is given.
+  std::string failure{};  ///< Empty while the log can store transactions.
 };
 
 /// A server at one moment. A part is absent if the server has no such thing, or it has not answered yet.
 struct Observation {
   std::optional<PullProgress> source{};
   std::int64_t source_lag = 0;
-  std::shared_ptr<const StoreState> store{};
-  Clock::duration store_silence{};
+  std::shared_ptr<const LogState> local_log{};
+  Clock::duration disk_silence{};  ///< How long the disk has kept the observer waiting.
   std::shared_ptr<const KeyringState> keyring{};
   const ProcessList* clients = nullptr;
   std::optional<ArchiveStatus> archive{};
@@ -35,7 +35,7 @@ struct Observation {
 class Observer {
  public:
   /// `pulling` and `clients` may be null.
-  Observer(const Store& store, const PullStatus* pulling, const ProcessList* clients, const ArchiveHooks& archive);
+  Observer(const LocalLog& local_log, const PullStatus* pulling, const ProcessList* clients);
 
   [[nodiscard]] Observation observe();
 
@@ -44,9 +44,9 @@ class Observer {
 
   const PullStatus* pulling_;
   const ProcessList* clients_;
-  const ArchiveHooks& archive_;
+  const LocalLog& local_log_;
   const bool makes_keys_;
-  Sampled<StoreState> store_;
+  Sampled<LogState> log_state_;
   Sampled<KeyringState> keyring_;
   Sampled<std::uint32_t> last_stored_;
 };

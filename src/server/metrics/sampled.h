@@ -7,6 +7,7 @@
 #include <mutex>
 #include <thread>
 
+#include "base/logger.h"
 #include "replication/net/link.h"
 
 namespace binvault::replication {
@@ -18,13 +19,13 @@ class Sampled {
   /// `take` runs on a thread of its own, one call at a time, and must not throw.
   explicit Sampled(std::function<Value()> take) : take_(std::move(take)) {}
 
-  /// A fresh one if that comes within a second, and otherwise the last; null if there is none yet. However often it is
-  /// called, a slow `take` gets a small share of the time.
+  /// A fresh value if `take` ends within a second, and otherwise the last; null if there is none yet. However often it
+  /// is called, a slow `take` gets a small share of the time.
   [[nodiscard]] std::shared_ptr<const Value> get() {
     std::unique_lock lock(mutex_);
     if (!running_ && Clock::now() >= rest_until_) {
       started_ = Clock::now();
-      worker_ = std::jthread([this] { finish(std::make_shared<const Value>(take_())); });
+      worker_ = std::jthread(Logger::carry([this] { finish(std::make_shared<const Value>(take_())); }));
       running_ = true;
     }
     finished_.wait_until(lock, started_ + std::chrono::seconds(1), [this] { return !running_; });
@@ -53,7 +54,7 @@ class Sampled {
   bool running_ = false;
   Clock::time_point started_;
   Clock::time_point rest_until_;
-  std::jthread worker_;  // Last, since it uses the rest.
+  std::jthread worker_;  // Declared last, since the thread uses the other members.
 };
 
 }  // namespace binvault::replication

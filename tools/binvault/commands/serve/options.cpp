@@ -93,7 +93,7 @@ std::vector<Option> watching_options() {
   };
 }
 
-/// Whether the first option of a group is there, without which the others would do nothing.
+/// Whether a group's first option is given. Throws if others of the group are given without it.
 bool has_group(const Arguments& arguments, const std::vector<Option>& group) {
   for (const Option& option : group) require_with(arguments, option.name, group.front().name);
   return arguments.has(group.front().name);
@@ -103,7 +103,7 @@ void read_timeout(const Arguments& arguments, const std::string& option, std::ch
   if (const auto number = number_option(arguments, option, 1, 86400)) timeout = std::chrono::seconds(*number);
 }
 
-/// The same at each start, unlike any other server's, and above the ids that people choose.
+/// A server id that is the same at each start, unlike any other server's, and above the ids that people choose.
 std::uint32_t derived_server_id(const std::filesystem::path& directory) {
   std::array<char, 256> host{};
   ::gethostname(host.data(), host.size() - 1);
@@ -156,7 +156,7 @@ replication::ListenOptions read_listen_options(const Arguments& arguments) {
 
 replication::MetricsOptions read_metrics_options(const Arguments& arguments) {
   replication::MetricsOptions metrics{endpoint_option(arguments, "metrics")};
-  // Without one it would take MySQL's port.
+  // An endpoint without a port would get MySQL's.
   if (!arguments.get("metrics")->ends_with(':' + std::to_string(metrics.endpoint.port))) {
     throw UsageError("--metrics needs a port, as in 127.0.0.1:9307");
   }

@@ -1,6 +1,6 @@
 #pragma once
 
-// Passwords and certificates, which a running server can read again.
+// The passwords and certificates of a login: checking their options, and reading them again while a server runs.
 
 #include <functional>
 #include <memory>
@@ -11,10 +11,10 @@
 
 namespace binvault::replication {
 
-/// Puts in force what has been read and found sound. It cannot fail, so several make one change.
+/// Puts credentials in force that were read and checked before. It cannot fail, so several renewals are all or nothing.
 using Renewal = std::function<void()>;
 
-/// A value that is replaced as a whole, while its users keep the one that they have. Any thread may call.
+/// A value that is replaced as a whole, while earlier callers of `get` keep the old one. Any thread may call.
 template <class Value>
 class Renewable {
  public:
@@ -37,10 +37,17 @@ class Renewable {
 };
 
 [[nodiscard]] Account copy_of(const Account& account);
-/// With the password that its file has now. A pipe can be read only once, so that password stays.
+/// The account with the password that its file has now. A pipe can be read only once, so a password from one stays.
 /// Throws for a file that has become empty, as it is for a moment while some tools write it.
 [[nodiscard]] Account read_again(const Account& account);
-/// `hint_of_slip` for a login that was refused.
+/// A hint for a refused login, if the password looks like a mistake, such as an empty file.
 [[nodiscard]] std::string hint_for_refused(const Account& account);
+
+/// Throws `invalid_argument` unless `holds`.
+inline void demand(bool holds, const std::string& complaint, const std::string& hint = {}) {
+  if (!holds) throw Error(ErrorCode::invalid_argument, complaint, hint);
+}
+/// Throws `invalid_argument` for options that cannot log in to a server, which messages call by its `role`.
+void check_login_options(const SourceOptions& login, std::string_view role);
 
 }  // namespace binvault::replication

@@ -18,16 +18,16 @@ void check_kind(const std::filesystem::path& directory, const LogOptions& option
 
 /// The server's directory. It outlives failures of the disk: a log that has failed is opened again when it is next
 /// needed, and until that works its files can still be read and purged. Any thread may call.
-class Store {
+class LocalLog {
  public:
-  Store(std::filesystem::path directory, LogOptions options, bool read_only, const Assurance& assurance = {});
-  /// A read-only store that passes for a server which has never been seen.
-  Store(LogView logs, LogOptions options);
+  LocalLog(std::filesystem::path directory, LogOptions options, bool read_only, const Assurance& assurance = {});
+  /// A read-only local log that passes for a server which has never been seen.
+  LocalLog(LogView logs, LogOptions options);
 
   /// Ends what clients are sent. Throws if the logs lack that position. Call it before any other thread has the
   /// store.
   void stop_at(const Selection& stop);
-  /// Call it before any other thread has the store.
+  /// Call it before any other thread has the local log.
   void archive_by(ArchiveHooks hooks) { archive_ = std::move(hooks); }
   /// Nothing without an archive.
   [[nodiscard]] std::optional<ArchiveStatus> archive_status() const {
@@ -49,7 +49,7 @@ class Store {
   /// Changes when earlier views and their readers stop being true to the directory.
   [[nodiscard]] std::uint64_t generation() const;
 
-  /// A log that works. Throws if it has failed and cannot be opened again. Not for a read-only store.
+  /// A log that works. Throws if it has failed and cannot be opened again. Not for a read-only local log.
   [[nodiscard]] std::shared_ptr<Log> writer();
   /// `Log::set_gtid_purged`, in a new generation: a replica that waits at the empty log must not miss the gap.
   void begin_after(const GtidSet& gtids);
@@ -60,7 +60,7 @@ class Store {
   };
   Purged purge(PurgeRule rule);
 
-  /// Whether new files are encrypted; for a read-only store, whether the newest is.
+  /// Whether new files are encrypted; for a read-only local log, whether the newest is.
   [[nodiscard]] bool encryption() const;
   [[nodiscard]] CacheCounters cache_counters(CacheKind cache) const;
   /// Since the log was last opened.

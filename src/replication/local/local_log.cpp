@@ -1,4 +1,4 @@
-#include "replication/state/store.h"
+#include "replication/local/local_log.h"
 
 #include "base/cat.h"
 #include "base/text.h"
@@ -9,12 +9,12 @@
 #include "binlog/storage/mirror_mark.h"
 #include "binlog/write/engine.h"
 #include "binvault/diagnostics.h"
-#include "replication/state/persisted.h"
 
 namespace binvault::replication {
 namespace {
 
-/// A keyring across a network learns its keys as it lists them, so that every file can be served during an outage.
+/// Has a remote keyring cache its keys, which it does as it lists them, so that every file can be served during an
+/// outage.
 void gather_keys(Keyring* keyring) try {
   if (keyring != nullptr) static_cast<void>(keyring->list());
 } catch (const Error& error) {
@@ -25,11 +25,13 @@ void gather_keys(Keyring* keyring) try {
 
 void check_kind(const std::filesystem::path& directory, const LogOptions& options) {
   if (options.mirror || !std::filesystem::is_directory(directory) || binlog::is_mirror(directory))
-    return;  // The log sees to these.
+    return;  // `Log::open` checks these cases.
   bool has_other = false;
   for (const binlog::FoundSet& set : binlog::sets_in(directory)) {
     if (set.entries.empty() || set.index_path.empty()) continue;
-    const auto head = binlog::FileHead::if_readable(binlog::StoredFile::at(set.paths().back()), options.keyring.get());
+    using enum binlog::Unreadable;  // Opening the log recovers such a file, or reports it.
+    const auto head = binlog::FileHead::read_or_skip(missing | damaged | no_key,
+                                                     binlog::StoredFile::at(set.paths().back()), options.keyring.get());
     if (!head || head->relay == options.relay_log) return;
     has_other = true;
   }
@@ -39,7 +41,7 @@ void check_kind(const std::filesystem::path& directory, const LogOptions& option
               cat("open it with --log ", other, ", or name an empty directory"));
 }
 
-Store::Store(std::filesystem::path directory, LogOptions options, bool read_only, const Assurance& assurance)
+LocalLog::LocalLog(std::filesystem::path directory, LogOptions options, bool read_only, const Assurance& assurance)
     : directory_(std::move(directory)),
       options_(std::move(options)),
       read_only_(read_only),
@@ -54,18 +56,13 @@ Store::Store(std::filesystem::path directory, LogOptions options, bool read_only
     gather_keys(options_.keyring.get());
     return;
   }
-  if (const auto persisted = persisted_encryption(directory_); persisted && *persisted != encryption_) {
-    encryption_ = *persisted;
-    report(Severity::warning, cat("encryption is ", encryption_ ? "on" : "off", " as SET PERSIST left it in ",
-                                  persisted_file(directory_).native(), "; RESET PERSIST undoes that"));
-  }
   check_kind(directory_, options_);
   open(options_.rotate_key_at_startup);
   uuid_ = log_->uuid();
   remind_of_backup();
 }
 
-Store::Store(LogView logs, LogOptions options)
+LocalLog::LocalLog(LogView logs, LogOptions options)
     : options_(std::move(options)),
       read_only_(true),
       kind_(logs.kind()),
@@ -73,7 +70,7 @@ Store::Store(LogView logs, LogOptions options)
       view_(std::move(logs)),
       encryption_(false) {}
 
-void Store::stop_at(const Selection& stop) {
+void LocalLog::stop_at(const Selection& stop) {
   binlog::Catalog& catalog = *binlog::Catalog::of(*view_);
   const auto route = binlog::Route::plan(catalog, stop);
   binlog::history::Coverage coverage(route.all, route.first, route.selection, catalog.keyring());
@@ -81,7 +78,7 @@ void Store::stop_at(const Selection& stop) {
   bounds_ = route.selection;
 }
 
-void Store::remind_of_backup() const {
+void LocalLog::remind_of_backup() const {
   if (!options_.keyring) return;
   try {
     for (const KeyUse& use : list_keys(*options_.keyring)) {
@@ -94,7 +91,7 @@ void Store::remind_of_backup() const {
   }
 }
 
-void Store::open(bool rotate_key) {
+void LocalLog::open(bool rotate_key) {
   LogOptions options = options_;
   options.encryption = encryption_;
   options.rotate_key_at_startup = rotate_key;
@@ -103,24 +100,24 @@ void Store::open(bool rotate_key) {
   ++generation_;
 }
 
-LogView Store::view() const {
+LogView LocalLog::view() const {
   const std::lock_guard lock(mutex_);
   return *view_;
 }
 
-bool Store::is_blank() const { return options_.mirror ? view().end().file.empty() : view().gtid_executed().empty(); }
+bool LocalLog::is_blank() const { return options_.mirror ? view().end().file.empty() : view().gtid_executed().empty(); }
 
-std::uint64_t Store::generation() const {
+std::uint64_t LocalLog::generation() const {
   const std::lock_guard lock(mutex_);
   return generation_;
 }
 
-std::shared_ptr<Log> Store::current() const {
+std::shared_ptr<Log> LocalLog::current() const {
   const std::lock_guard lock(mutex_);
   return log_;
 }
 
-std::shared_ptr<Log> Store::writer() {
+std::shared_ptr<Log> LocalLog::writer() {
   if (auto log = current()) {
     try {
       log->flush();
@@ -137,7 +134,7 @@ std::shared_ptr<Log> Store::writer() {
   return log_;
 }
 
-void Store::abandon(const std::shared_ptr<Log>& failed, const Error& cause) {
+void LocalLog::abandon(const std::shared_ptr<Log>& failed, const Error& cause) {
   const std::lock_guard lock(mutex_);
   if (log_ != failed) return;  // Another thread was first.
   report(Severity::error, cat("closing the log to recover it: ", explain(cause)));
@@ -149,14 +146,14 @@ void Store::abandon(const std::shared_ptr<Log>& failed, const Error& cause) {
   }
 }
 
-void Store::begin_after(const GtidSet& gtids) {
+void LocalLog::begin_after(const GtidSet& gtids) {
   const auto log = writer();
   const std::lock_guard lock(mutex_);
   ++generation_;
   log->set_gtid_purged(gtids, kind_);
 }
 
-Store::Purged Store::purge(PurgeRule rule) {
+LocalLog::Purged LocalLog::purge(PurgeRule rule) {
   Purged purged;
   rule.is_archived = [&](const std::string& name) {
     if (archive_.has && !archive_.has(name)) purged.unarchived = name;
@@ -166,7 +163,7 @@ Store::Purged Store::purge(PurgeRule rule) {
   return purged;
 }
 
-std::vector<std::string> Store::remove_by(const PurgeRule& rule) {
+std::vector<std::string> LocalLog::remove_by(const PurgeRule& rule) {
   if (const auto log = current()) {
     try {
       log->flush();
@@ -180,7 +177,7 @@ std::vector<std::string> Store::remove_by(const PurgeRule& rule) {
     return log->purge(rule, kind_);
   }
   // A full disk keeps the log from opening, and purging is the way out of that.
-  // Its last file is fresh and in use by this server's own doing, which is no sign of another writer.
+  // The purge is forced: the last file looks in use only because this server failed to close it.
   std::vector<std::string> removed = binvault::purge(directory_, rule, nullptr, Force::yes);
   if (removed.empty()) return removed;
   for (const LogView& view : LogView::open_all(directory_, options_.keyring)) {
@@ -190,7 +187,7 @@ std::vector<std::string> Store::remove_by(const PurgeRule& rule) {
   return removed;
 }
 
-bool Store::encryption() const {
+bool LocalLog::encryption() const {
   if (read_only_) {
     const std::vector<FileInfo> files = view().files();
     return !files.empty() && files.back().key_id;
@@ -199,27 +196,27 @@ bool Store::encryption() const {
   return log_ ? log_->encryption() : encryption_;
 }
 
-CacheCounters Store::cache_counters(CacheKind cache) const {
+CacheCounters LocalLog::cache_counters(CacheKind cache) const {
   const auto log = current();
   return log ? log->cache_counters(cache) : CacheCounters{};
 }
 
-binlog::SyncTimes Store::sync_times() const {
+binlog::SyncTimes LocalLog::sync_times() const {
   const auto log = current();
   return log ? binlog::Engine::of(*log).writer(kind_).tail().sync_times() : binlog::SyncTimes{};
 }
 
-void Store::check_log() const {
+void LocalLog::check_log() const {
   const auto log = current();
   if (!log) throw Error(ErrorCode::io, "it has failed, and is not open again yet");
   binlog::Engine::of(*log).writer(kind_).tail().check();
 }
 
-void Store::withdraw() {
+void LocalLog::withdraw() {
   if (const auto log = current()) log->withdraw();
 }
 
-void Store::close() {
+void LocalLog::close() {
   if (const auto log = current()) log->close();
 }
 

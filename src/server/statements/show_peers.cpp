@@ -1,6 +1,8 @@
+// The SHOW statements about the source and the clients.
+
 #include "base/cat.h"
 #include "base/text.h"
-#include "replication/sql/execute.h"
+#include "server/statements/statements.h"
 
 namespace binvault::replication {
 namespace {
@@ -15,11 +17,12 @@ std::string old_column_name(std::string name) {
 }
 
 /// Storing a transaction is all the applying that there is, so the applier's columns follow the receiver's.
-NamedValues replica_status(const SourceOptions& source, const PullProgress& progress, const Store& store) {
+NamedValues replica_status(const SourceOptions& source, const PullProgress& progress, const LocalLog& local_log) {
   const bool streaming = progress.phase == PullProgress::Phase::streaming;
   const bool stopped = progress.phase == PullProgress::Phase::stopped;
-  const LogView view = store.view();
-  const bool relay = store.kind() == LogKind::relay;
+  const char* const idle_state = stopped ? "" : "Connecting to source";
+  const LogView view = local_log.view();
+  const bool relay = local_log.kind() == LogKind::relay;
   const Position relay_end = relay ? view.end() : Position{"", 0};
   std::uint64_t relay_space = 0;
   for (const FileInfo& file : relay ? view.files() : std::vector<FileInfo>()) relay_space += file.size;
@@ -32,10 +35,7 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
   const Value null{std::nullopt, Column::Type::number};
   const Value gtids{view.gtid_executed().to_string()};
   return {
-      {"Replica_IO_State",
-       {streaming ? "Waiting for source to send event"
-        : stopped ? ""
-                  : "Connecting to source"}},
+      {"Replica_IO_State", {streaming ? "Waiting for source to send event" : idle_state}},
       {"Source_Host", {source.endpoint.host}},
       {"Source_User", {source.account.user}},
       {"Source_Port", number(source.endpoint.port)},
@@ -45,10 +45,7 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
       {"Relay_Log_File", {relay_end.file}},
       {"Relay_Log_Pos", number(relay_end.offset)},
       {"Relay_Source_Log_File", {progress.position.file}},
-      {"Replica_IO_Running",
-       {streaming ? "Yes"
-        : stopped ? "No"
-                  : "Connecting"}},
+      {"Replica_IO_Running", streaming || stopped ? yes_no(streaming) : Value{"Connecting"}},
       {"Replica_SQL_Running", yes_no(!stopped)},
       {"Replicate_Do_DB", none},
       {"Replicate_Ignore_DB", none},
@@ -91,7 +88,7 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
       {"Source_SSL_Crlpath", none},
       {"Retrieved_Gtid_Set", gtids},
       {"Executed_Gtid_Set", gtids},
-      {"Auto_Position", number(!store.options().mirror)},
+      {"Auto_Position", number(!local_log.options().mirror)},
       {"Replicate_Rewrite_DB", none},
       {"Channel_Name", none},
       {"Source_TLS_Version", none},
@@ -101,43 +98,38 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
   };
 }
 
-}  // namespace
-
-Rows run(const ShowReplicaStatus& show, Context& context) {
+void show_replica_status(bool old_names, Context& context) {
   const PullStatus* pulling = context.shared.pulling;
-  const Store& store = context.shared.store;
+  const LocalLog& local_log = context.shared.local_log;
   std::vector<Column> columns;
   Row row;
   for (auto& [name, value] :
-       pulling ? replica_status(pulling->options(), pulling->get(), store) : replica_status({}, {}, store)) {
-    columns.push_back({show.old_names ? old_column_name(name) : name, value.type});
+       pulling ? replica_status(pulling->options(), pulling->get(), local_log) : replica_status({}, {}, local_log)) {
+    columns.push_back({old_names ? old_column_name(name) : name, value.type});
     row.push_back(std::move(value.text));
   }
   ResultWriter result(context.channel, columns, context.status());
   if (pulling != nullptr) result.add(row);
   result.finish();
-  return {};
 }
 
-Rows run(const ShowReplicas& show, Context& context) {
+void show_replicas(bool old_names, Context& context) {
   constexpr auto number = Column::Type::number;
-  const bool old = show.old_names;
   ResultWriter result(context.channel,
-                      {{old ? "Server_id" : "Server_Id", number},
+                      {{old_names ? "Server_id" : "Server_Id", number},
                        {"Host"},
                        {"Port", number},
-                       {old ? "Master_id" : "Source_Id", number},
-                       {old ? "Slave_UUID" : "Replica_UUID"}},
+                       {old_names ? "Master_id" : "Source_Id", number},
+                       {old_names ? "Slave_UUID" : "Replica_UUID"}},
                       context.status());
   for (const auto& [replica, uuid] : context.shared.process_list.replicas()) {
-    result.add(
-        {cat(replica.server_id), replica.host, cat(replica.port), cat(context.shared.store.options().server_id), uuid});
+    result.add({cat(replica.server_id), replica.host, cat(replica.port),
+                cat(context.shared.local_log.options().server_id), uuid});
   }
   result.finish();
-  return {};
 }
 
-Rows run(const ShowProcesses& /*show*/, Context& context) {
+void show_process_list(Context& context) {
   constexpr auto number = Column::Type::number;
   ResultWriter result(context.channel,
                       {{"Id", number}, {"User"}, {"Host"}, {"db"}, {"Command"}, {"Time", number}, {"State"}, {"Info"}},
@@ -154,17 +146,33 @@ Rows run(const ShowProcesses& /*show*/, Context& context) {
                 state, std::nullopt});
   }
   result.finish();
-  return {};
 }
 
-Rows run(const ShowGrants& /*show*/, Context& context) {
+void show_grants(Context& context) {
   std::string quoted;
   for (const char c : context.user) quoted.append(c == '`' ? 2 : 1, c);
   ResultWriter result(context.channel, {{cat("Grants for ", context.user, "@%")}}, context.status());
   result.add({cat("GRANT ", context.admin ? "RELOAD, PROCESS, SUPER, " : "",
                   "REPLICATION SLAVE, REPLICATION CLIENT ON *.* TO `", quoted, "`@`%`")});
   result.finish();
-  return {};
+}
+
+}  // namespace
+
+bool execute_show_peers(Tokens& in, Context& context) {
+  // The old spellings also have the old column names.
+  if (const bool old = in.accept_whole({"show slave status"}); old || in.accept_whole({"show replica status"})) {
+    show_replica_status(old, context);
+  } else if (const bool hosts = in.accept_whole({"show slave hosts"}); hosts || in.accept_whole({"show replicas"})) {
+    show_replicas(hosts, context);
+  } else if (in.accept_whole({"show processlist", "show full processlist"})) {
+    show_process_list(context);
+  } else if (in.accept_whole({"show grants for current_user ( )", "show grants for current_user", "show grants"})) {
+    show_grants(context);
+  } else {
+    return false;
+  }
+  return true;
 }
 
 }  // namespace binvault::replication

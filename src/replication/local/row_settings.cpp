@@ -1,14 +1,15 @@
-#include "replication/state/row_settings.h"
+#include "replication/local/row_settings.h"
 
 #include "binlog/format/rows_event.h"
 #include "binlog/format/statement_effect.h"
 #include "binlog/read/catalog.h"
+#include "binlog/storage/tolerate.h"
 
 namespace binvault::replication {
 
-void RowSettingsDetector::read_on(Seen& seen, const std::filesystem::path& path, std::uint64_t limit,
+void RowSettingsDetector::read_on(Seen& seen, const binlog::StoredFile& file, std::uint64_t limit,
                                   Keyring* keyring) try {
-  binlog::Scanner scanner(binlog::LogFile::open(path, keyring));
+  binlog::Scanner scanner(binlog::LogFile::open(file, keyring));
   if (seen.offset > scanner.file().size()) seen = {seen.file};  // The directory was reset.
   scanner.set_limit(limit);
   if (scanner.next() == nullptr) return;
@@ -31,11 +32,13 @@ void RowSettingsDetector::read_on(Seen& seen, const std::filesystem::path& path,
     walker.take(*event, note_rows, note_other);
     if (!tracker.in_transaction()) seen.offset = scanner.offset();
   }
-} catch (const Error&) {  // NOLINT(bugprone-empty-catch): what came before counts, and a dump reports the rest.
+} catch (const Error& error) {
+  using enum binlog::Unreadable;  // The events before the failure count, and a dump of this file reports it.
+  if (!binlog::is_one_of(missing | damaged | no_key, error)) throw;
 }
 
 RowSettings RowSettingsDetector::of(const LogView& logs) {
-  constexpr std::uint64_t most_to_read = 1U << 30;  // Of files that tell nothing.
+  constexpr std::uint64_t most_to_read = 1U << 30;  // Bytes, of files that change no rows.
   const std::lock_guard lock(mutex_);
   binlog::Catalog& catalog = *binlog::Catalog::of(logs);
   const std::vector<binlog::FileRef> files = catalog.files();
@@ -44,7 +47,7 @@ RowSettings RowSettingsDetector::of(const LogView& logs) {
   for (auto file = files.rbegin(); file != files.rend() && read < most_to_read; ++file) {
     const bool known = (*file)->name == before.file;
     Seen seen = known ? before : Seen{(*file)->name};
-    read_on(seen, (*file)->path, catalog.extent(**file).limit, catalog.keyring());
+    read_on(seen, **file, catalog.extent(**file).limit, catalog.keyring());
     read += seen.offset;
     if (file == files.rbegin()) newest_ = seen;
     if (seen.tells()) telling_ = seen;

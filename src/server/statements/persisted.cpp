@@ -1,4 +1,4 @@
-#include "replication/state/persisted.h"
+#include "server/statements/persisted.h"
 
 #include <array>
 #include <fstream>

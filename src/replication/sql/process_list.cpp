@@ -1,4 +1,4 @@
-#include "replication/state/process_list.h"
+#include "replication/sql/process_list.h"
 
 namespace binvault::replication {
 

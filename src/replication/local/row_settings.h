@@ -2,9 +2,9 @@
 
 #include <cstdint>
 #include <mutex>
-#include <optional>
 #include <string>
 
+#include "binlog/storage/stored_file.h"
 #include "binvault/reader.h"
 
 namespace binvault::replication {
@@ -16,7 +16,7 @@ struct RowSettings {
   std::string metadata{};
 };
 
-/// Tells the settings from the newest file that changes any rows. It reads each event once. Any thread may call.
+/// Infers the settings from the newest file that changes any rows. It reads each event once. Any thread may call.
 class RowSettingsDetector {
  public:
   [[nodiscard]] RowSettings of(const LogView& logs);
@@ -34,11 +34,11 @@ class RowSettingsDetector {
     [[nodiscard]] bool tells() const noexcept { return statements || rows; }
   };
 
-  static void read_on(Seen& seen, const std::filesystem::path& path, std::uint64_t limit, Keyring* keyring);
+  static void read_on(Seen& seen, const binlog::StoredFile& file, std::uint64_t limit, Keyring* keyring);
 
   std::mutex mutex_;
   Seen newest_;
-  Seen telling_;
+  Seen telling_;  // The newest file that changes rows.
 };
 
 }  // namespace binvault::replication

@@ -24,9 +24,9 @@ struct FuzzDirectory {
 };
 
 /// Two files of a transaction each, which no input can change.
-inline const Shared& served_store() {
+inline const Shared& served_log() {
   static const FuzzDirectory directory;
-  static Store store = [] {
+  static LocalLog local_log = [] {
     Log log = Log::open(directory.path, {.encryption = false});
     for (std::int64_t number = 1; number <= 2; ++number) {
       if (number > 1) log.rotate();
@@ -36,12 +36,12 @@ inline const Shared& served_store() {
       session.commit();
     }
     log.close();
-    return Store(directory.path, {}, true);
+    return LocalLog(directory.path, {}, true);
   }();
   static ProcessList process_list;
   static const ListenOptions options{.account = Account{"repl", Secret("repl-password")}};
-  static const Gate gate(options);
-  static const Shared shared{store, process_list, options, gate};
+  static const Authenticator authenticator(options);
+  static const Shared shared{local_log, process_list, options, authenticator};
   return shared;
 }
 
