@@ -9,7 +9,7 @@
 namespace binvault::replication {
 namespace {
 
-/// A failure is tried again in a second, and is worth a line only now and then.
+/// Writes back keys that the keyring has lost. This runs every second, so a failure is reported only if `may_complain`.
 void write_back(const LocalLog& local_log, bool may_complain) noexcept {
   try {
     if (local_log.options().keyring) write_back_keys(*local_log.options().keyring, local_log.directory());
@@ -36,7 +36,7 @@ std::string apply_retention(LocalLog& local_log, const ServerOptions& options, c
     const auto [removed, unarchived] = local_log.purge(retention_rule(options));
     if (!removed.empty()) report(Severity::info, cat("retention removed the files up to ", removed.back()));
     if (!unarchived.empty() && unarchived != known) {
-      // A sound archive is a moment behind too.
+      // A working archive is always a moment behind, so only a failing one earns a warning.
       const ArchiveStatus archive = local_log.archive_status().value_or(ArchiveStatus{});
       report(archive.error.empty() ? Severity::info : Severity::warning,
              cat("retention spares ", unarchived, " and the later files, since it is not archived yet"));

@@ -8,7 +8,7 @@
 
 #include "../replication/scripted_link.h"
 #include "replication/send/login.h"
-#include "replication/sql/context.h"
+#include "server/statements/statements.h"
 
 namespace binvault::replication {
 
@@ -41,7 +41,7 @@ inline const Shared& served_log() {
   static ProcessList process_list;
   static const ListenOptions options{.account = Account{"repl", Secret("repl-password")}};
   static const Authenticator authenticator(options);
-  static const Shared shared{local_log, process_list, options, authenticator};
+  static const Shared shared{local_log, process_list, options, authenticator, nullptr, 0, server_statements({})};
   return shared;
 }
 

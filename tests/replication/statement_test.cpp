@@ -8,25 +8,15 @@ namespace {
 
 template <class Kind>
 Kind parsed_as(std::string_view sql) {
-  return std::get<Kind>(parse_statement(sql));
+  Tokens in(sql);
+  return std::get<Kind>(parse_statement(in));
 }
 
 TEST_CASE("letter case, spacing and comments do not change a statement") {
-  for (const char* sql : {"SHOW BINARY LOGS", "show\tMaster\r\nlogs ;", "/* a */SHOW/**/BINARY -- b\nLOGS # c",
-                          "/*!80000 SHOW BINARY */ LOGS; --"}) {
+  for (const char* sql : {"SHOW GLOBAL VARIABLES", "show\tGlobal\r\nvariables ;",
+                          "/* a */SHOW/**/GLOBAL -- b\nVARIABLES # c", "/*!80000 SHOW GLOBAL */ VARIABLES; --"}) {
     CAPTURE(sql);
-    CHECK(std::holds_alternative<ShowLogs>(parse_statement(sql)));
-  }
-}
-
-TEST_CASE("a statement that is nearly known is refused") {
-  for (const char* sql :
-       {"SHOW BINARY", "SHOW BINARY LOGS x", "SHOW 'BINARY' LOGS", "SHOW BINARY LOGS /*", "--x", "/*! SHOW BINARY LOGS",
-        "SELECT 'open", "SELECT", "SELECT $$", "SELECT 1,", "SET @a", "SELECT 18446744073709551616",
-        "PURGE BINARY LOGS", "PURGE BINARY LOGS BEFORE 5", "PURGE BINARY LOGS BEFORE NOW() + INTERVAL 1 DAY",
-        "SHOW PERSIST VARIABLES", "ALTER INSTANCE ROTATE INNODB MASTER KEY"}) {
-    CAPTURE(sql);
-    CHECK_THROWS_AS(parse_statement(sql), SqlError);
+    CHECK(parsed_as<ShowVariables>(sql).scope == Scope::global);
   }
 }
 
@@ -43,15 +33,6 @@ TEST_CASE("a scope's keyword holds for later assignments, and a prefix does not"
     scopes.push_back(std::get<SystemVariable>(assignment.target).scope);
   }
   CHECK(scopes == std::vector{Scope::unstated, Scope::persist, Scope::unstated, Scope::global, Scope::global});
-}
-
-TEST_CASE("a purge's time may lie an interval before a date") {
-  const auto before = [](const std::string& time) {
-    return *parsed_as<PurgeLogs>("PURGE BINARY LOGS BEFORE " + time).rule.before;
-  };
-  CHECK(before("'2024-01-10' - INTERVAL 2 DAY") == before("'2024-01-08 00:00:00'"));
-  CHECK(before("DATE_SUB('2024-01-10T12:00:30', INTERVAL 30 SECOND)") == before("'2024-01-10 12:00'"));
-  CHECK(before("NOW() - INTERVAL 1 HOUR") < std::chrono::system_clock::now());
 }
 
 TEST_CASE("LIKE knows wildcards and their escapes") {

@@ -56,5 +56,40 @@ TEST_CASE("embedded servers pass a live log down a chain, through a key rotation
   CHECK(report.gtid_executed == all);
 }
 
+TEST_CASE("two servers in one process each speak to their own sink, from all of their threads") {
+  const test::TempDir dir;
+  std::string global;
+  std::string first;
+  std::string second;
+  const auto into = [](std::string& text) -> DiagnosticSink {
+    return [&text](Severity, std::string_view line) { (text += line) += '\n'; };
+  };
+  {
+    Log log = Log::open(dir / "origin", {.encryption = false});
+    Session session = log.session();
+    session.append(query_event("CREATE DATABASE d"));
+    session.commit();
+  }
+  set_diagnostic_sink(into(global));
+  {
+    Server origin(dir / "origin", {.read_only = true, .listen = any_loopback_port(), .diagnostics = into(first)});
+    const std::jthread serving = in_background(origin);
+    Server copy(
+        dir / "copy",
+        {.log = {.encryption = false, .server_id = 2}, .source = source_at(origin, true), .diagnostics = into(second)});
+    copy.reload();
+    copy.run();
+  }
+  set_diagnostic_sink({});
+
+  for (const char* line : {"listening on", "sending to repl@"}) {
+    CHECK(first.find(line) != std::string::npos);
+    CHECK(second.find(line) == std::string::npos);
+  }
+  CHECK(second.find("reloaded") != std::string::npos);
+  CHECK(first.find("reloaded") == std::string::npos);
+  CHECK(global == "");
+}
+
 }  // namespace
 }  // namespace binvault::replication

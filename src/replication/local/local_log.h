@@ -16,37 +16,38 @@ namespace binvault::replication {
 /// Throws `invalid_argument` if the directory has logs, and none of the kind that the options ask for.
 void check_kind(const std::filesystem::path& directory, const LogOptions& options);
 
-/// The server's directory. It outlives failures of the disk: a log that has failed is opened again when it is next
-/// needed, and until that works its files can still be read and purged. Any thread may call.
+/// The log that a server pulls into and serves from. It outlives failures of the disk: a `Log` that has failed is
+/// opened again when it is next needed, and until that works its files can still be read and purged. Any thread may
+/// call.
 class LocalLog {
  public:
   LocalLog(std::filesystem::path directory, LogOptions options, bool read_only, const Assurance& assurance = {});
-  /// A read-only local log that passes for a server which has never been seen.
+  /// Read-only, under a random UUID, so that a replica takes it for a source that it has never seen.
   LocalLog(LogView logs, LogOptions options);
 
-  /// Ends what clients are sent. Throws if the logs lack that position. Call it before any other thread has the
-  /// store.
+  // Call these two before any other thread uses this object.
+  /// Sets where every dump ends. Throws if the logs lack that position.
   void stop_at(const Selection& stop);
-  /// Call it before any other thread has the local log.
   void archive_by(ArchiveHooks hooks) { archive_ = std::move(hooks); }
+
   /// Nothing without an archive.
   [[nodiscard]] std::optional<ArchiveStatus> archive_status() const {
     return archive_.status ? std::optional(archive_.status()) : std::nullopt;
   }
-  /// Nothing but a stop, if there is one.
+  /// The selection that `stop_at` set, or one of everything.
   [[nodiscard]] const Selection& bounds() const noexcept { return bounds_; }
 
   [[nodiscard]] const std::filesystem::path& directory() const noexcept { return directory_; }
-  /// As at the start, whatever was switched since.
+  /// The options at the start. `encryption` tells whether that was switched since.
   [[nodiscard]] const LogOptions& options() const noexcept { return options_; }
   [[nodiscard]] bool read_only() const noexcept { return read_only_; }
   [[nodiscard]] LogKind kind() const noexcept { return kind_; }
   [[nodiscard]] const Uuid& uuid() const noexcept { return uuid_; }
 
   [[nodiscard]] LogView view() const;
-  /// Whether the log has no place in any history yet.
+  /// Whether the log has no GTID yet, or as a mirror no file.
   [[nodiscard]] bool is_blank() const;
-  /// Changes when earlier views and their readers stop being true to the directory.
+  /// Changes whenever earlier views and their readers become outdated, as when the log is opened again.
   [[nodiscard]] std::uint64_t generation() const;
 
   /// A log that works. Throws if it has failed and cannot be opened again. Not for a read-only local log.
@@ -56,14 +57,14 @@ class LocalLog {
 
   struct Purged {
     std::vector<std::string> removed{};
-    std::string unarchived{};  ///< The file at which it stopped, if the archive lacks that.
+    std::string unarchived{};  ///< The file at which the purge stopped because the archive lacks it, if any.
   };
   Purged purge(PurgeRule rule);
 
   /// Whether new files are encrypted; for a read-only local log, whether the newest is.
   [[nodiscard]] bool encryption() const;
   [[nodiscard]] CacheCounters cache_counters(CacheKind cache) const;
-  /// Since the log was last opened.
+  /// How long syncs took since the log was last opened.
   [[nodiscard]] binlog::SyncTimes sync_times() const;
   /// Throws if the log has failed and has not been opened again.
   void check_log() const;
@@ -94,7 +95,7 @@ class LocalLog {
   std::shared_ptr<Log> log_;  // Null while it cannot be opened.
   std::optional<LogView> view_;
   std::uint64_t generation_ = 0;
-  bool encryption_;  // For the next opening.
+  bool encryption_;  // Whether the log will encrypt when it is next opened.
 };
 
 }  // namespace binvault::replication

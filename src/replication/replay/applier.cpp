@@ -117,7 +117,7 @@ void Applier::check(const GtidSet& lacking) {
   }
 }
 
-/// Its number and its words, with a GTID.
+/// The number and message of the applier's error, with the GTID that failed.
 std::string Applier::failure(const GtidSet& lacking) {
   ask("STOP REPLICA");  // Until all workers have ended, the one that failed may not have said so.
   if (std::string words = failure_of_worker(); !words.empty()) return words;
@@ -132,7 +132,8 @@ std::string Applier::failure(const GtidSet& lacking) {
   return cat(words, "; the lowest GTID that it lacks is ", Gtid{first.uuid, first.first, first.tag}.to_string());
 }
 
-/// The status only points to this. Empty if the account or the server cannot tell.
+/// The failed worker's error, which `SHOW REPLICA STATUS` only refers to. Empty if the account or the server cannot
+/// tell.
 std::string Applier::failure_of_worker() try {
   return target_.run(cat(
       "SELECT CONCAT(last_error_number, ': ', last_error_message) FROM "
@@ -147,11 +148,11 @@ void Applier::put_back() {
   auto status = ask("SHOW REPLICA STATUS");
   if (status.empty()) return;
   ask("STOP REPLICA");
-  // It may never have been turned on, by an account that cannot turn it off either.
+  // An account that could not turn a switch on cannot turn it off either, so look first.
   const auto turn_off = [this](std::string_view name) {
     if (target_.run(cat("SELECT @@GLOBAL.", name)) != "0") target_.run(cat("SET GLOBAL ", name, " = OFF"));
   };
-  if (status["Source_User"] == was_writable_user) turn_off("read_only");  // And so the other too.
+  if (status["Source_User"] == was_writable_user) turn_off("read_only");  // This turns off super_read_only too.
   if (status["Source_User"] == was_read_only_user) turn_off("super_read_only");
   ask("RESET REPLICA ALL");
 }

@@ -7,14 +7,15 @@ namespace binvault::replication {
 /// The replication channel through which a target fetches and applies. This is all that a replay changes there.
 class Applier {
  public:
-  /// Throws, naming them, if the account lacks privileges. It changes nothing, but stops and removes the channel of a
-  /// replay that was killed.
+  /// Throws if the account lacks privileges, and names them. The only change that it makes is to remove the channel
+  /// that a killed replay left.
   explicit Applier(Target& target);
 
   /// The user name for `create`. With `guard`, clients cannot write from then on: a transaction of theirs would take a
   /// GTID that the logs have, and the logs' own would be skipped.
   [[nodiscard]] std::string user_for(bool guard);
-  /// Makes the channel.
+  /// Makes the channel. Its user name records whether `super_read_only` was turned on, so that the next replay can
+  /// undo that if this one is killed.
   void create(const Endpoint& source, const Account& account);
   void start(unsigned workers);
   /// Throws if the channel has failed or was stopped. `lacking` is what the target has yet to execute.
@@ -23,7 +24,7 @@ class Applier {
   void remove();
 
  private:
-  /// On the channel. Empty if there is none.
+  /// Runs a statement for the replay's channel, and returns its first row. Empty if there is no such channel.
   std::map<std::string, std::string> ask(const std::string& statement);
   void check_privileges();
   void restore_workers();
@@ -32,7 +33,7 @@ class Applier {
   [[nodiscard]] std::string failure_of_worker();
 
   Target& target_;
-  std::string own_workers_;  // While the target's setting is another.
+  std::string own_workers_;  // The target's `replica_parallel_workers`, for as long as it is overridden.
 };
 
 }  // namespace binvault::replication

@@ -10,8 +10,8 @@
 #include "binlog/read/transaction_reader.h"
 #include "binvault/diagnostics.h"
 #include "replication/replay/applier.h"
+#include "replication/replay/divergence.h"
 #include "replication/replay/feed.h"
-#include "replication/replay/lineage.h"
 #include "replication/send/listener.h"
 
 namespace binvault::replication {
@@ -166,7 +166,7 @@ Extracted replay(const LogView& logs, const Selection& selection, const ReplayOp
                      ", which may bring it what this replay leaves out; STOP REPLICA ends that"));
   }
   const GtidSet executed = target.gtid_executed();
-  check_lineage(logs, target, selection.exclude, warnings);
+  check_not_diverged(logs, target, selection.exclude, warnings);
   ReplayPlan plan = plan_replay(logs, selection, executed, options.progress, warnings);
   if (plan.wanted.transactions > 0) apply_plan(logs, plan, options, target, applier);
   plan.wanted.warnings = warnings.take();

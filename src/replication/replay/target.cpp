@@ -18,7 +18,7 @@ std::string with_each_replaced(std::string text, std::string_view from, std::str
   return text;
 }
 
-/// MySQL renamed these step by step, up to 8.0.26.
+/// Respells a statement for MySQL before 8.0.26, which says MASTER and SLAVE.
 std::string in_old_words(std::string sql) {
   constexpr auto renamed = std::to_array<std::pair<std::string_view, std::string_view>>(
       {{"REPLICATION SOURCE", "MASTER"}, {" SOURCE_", " MASTER_"}, {" REPLICA ", " SLAVE "}, {".replica_", ".slave_"}});
@@ -34,7 +34,7 @@ bool is_before_8_0_26(std::string_view version) {
 
 }  // namespace
 
-std::uint64_t birth_of(const Event& gtid) {
+std::uint64_t original_commit_time(const Event& gtid) {
   const auto fields = binlog::GtidFields::decode(gtid);
   return fields.original_commit_time.value_or(fields.commit_time.value_or(0));
 }
@@ -90,12 +90,12 @@ std::string Target::run(const std::string& sql) {
   return fields.empty() ? "" : fields.begin()->second;
 }
 
-std::uint64_t Target::birth(const Gtid& gtid) {
+std::uint64_t Target::commit_time(const Gtid& gtid) {
   GtidSet wanted;
   wanted.add(gtid);
   const DumpRequest request{.gtids = gtid_executed().without(wanted), .blocking = false};
 
-  // A dump ends its connection, and this one holds the lock.
+  // A dump ends its connection, and the main connection holds the lock, so this takes another.
   const SourceOptions& options = access_.options();
   const auto socket = connect_to(options.endpoint, options.timeout, {});
   socket->set_patience({options.timeout, options.timeout});
@@ -111,7 +111,7 @@ std::uint64_t Target::birth(const Gtid& gtid) {
   for (Bytes packet; is_ok(packet = unless_error(channel.receive()));) {
     const Event event(packet.subspan(1), checksums);
     if (event.type() == EventType::format_description) checksums = FormatDescription::decode(event.bytes()).checksums;
-    if (binlog::is_gtid_event(event.type())) return gtid_of(event) == gtid ? birth_of(event) : 0;
+    if (binlog::is_gtid_event(event.type())) return gtid_of(event) == gtid ? original_commit_time(event) : 0;
   }
   return 0;
 }

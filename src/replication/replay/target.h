@@ -9,17 +9,17 @@
 
 namespace binvault::replication {
 
-/// When the first server of this GTID event's transaction committed it, in microseconds. 0 before MySQL 8.0.
-[[nodiscard]] std::uint64_t birth_of(const Event& gtid);
+/// When the original source committed this GTID event's transaction, in microseconds. 0 before MySQL 8.0.
+[[nodiscard]] std::uint64_t original_commit_time(const Event& gtid);
 
-/// A connection to the server that is being recovered. Only one process at a time has such a one to a server.
+/// A connection to the server that is being recovered. It holds a named lock there, which keeps other replays out.
 /// The options must outlive it.
 class Target {
  public:
   /// Logs in. Throws `network` if that fails, and `locked` if another replay is at work there.
   explicit Target(const SourceOptions& options);
 
-  /// For after the connection was lost.
+  /// Logs in again, after the connection was lost.
   void reconnect();
 
   /// Statements and column names are in the words of MySQL 8.4, whatever the server's release. An error of the
@@ -30,11 +30,13 @@ class Target {
 
   [[nodiscard]] GtidSet gtid_executed() { return GtidSet::parse(run("SELECT @@GLOBAL.gtid_executed")); }
   [[nodiscard]] Uuid uuid() { return Uuid::parse(run("SELECT @@GLOBAL.server_uuid")).value_or(Uuid{}); }
-  /// `birth_of` a transaction in its own log, or 0 if that lacks it. It needs the privilege `REPLICATION SLAVE`.
-  [[nodiscard]] std::uint64_t birth(const Gtid& gtid);
-  /// The quoted names of its replication channels that fetch or apply. Empty too if the account cannot tell.
+  /// When a transaction in the target's own log was first committed, or 0 if the log lacks it.
+  /// It needs the privilege `REPLICATION SLAVE`.
+  [[nodiscard]] std::uint64_t commit_time(const Gtid& gtid);
+  /// The quoted names of the target's replication channels that fetch or apply. Empty too if the account cannot tell.
   [[nodiscard]] std::string running_channels();
-  /// Throws, with the way out, unless its applier can be given transactions by GTID, and will stop at any error.
+  /// Throws, with the way out, unless the target's applier can be given transactions by GTID, and will stop at any
+  /// error.
   void check_settings();
 
  private:

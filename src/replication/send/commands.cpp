@@ -2,7 +2,6 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "replication/send/dump.h"
 #include "replication/send/login.h"
 #include "replication/sql/execute.h"
 

@@ -1,4 +1,4 @@
-#include "replication/send/dump.h"
+// The dump commands: sending the log to a replica.
 
 #include <algorithm>
 
@@ -7,6 +7,7 @@
 #include "binlog/history/source_check.h"
 #include "binlog/storage/tolerate.h"
 #include "binvault/diagnostics.h"
+#include "replication/send/commands.h"
 #include "replication/send/stream_framer.h"
 
 namespace binvault::replication {

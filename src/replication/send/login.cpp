@@ -38,7 +38,7 @@ Identity Authenticator::admit(Channel& channel, const Caller& caller) const {
   }
   LoginRequest request = LoginRequest::decode(packet);
   if (request.plugin != caching_sha2_plugin) ask_for_proof(channel, request, challenge.nonce);
-  Identity identity = judge(channel, request, challenge.nonce, caller.host);
+  Identity identity = check_proof(channel, request, challenge.nonce, caller.host);
   channel.start_compression(request.compression(), request.zstd_level);
   return identity;
 }
@@ -47,7 +47,7 @@ Identity Authenticator::change_user(Channel& channel, Bytes packet, const std::s
   LoginRequest request = LoginRequest::decode_change_user(packet);
   const std::string nonce = random_nonce();  // The packet's own proof answers a challenge that has been used.
   ask_for_proof(channel, request, nonce);
-  return judge(channel, request, nonce, host);
+  return check_proof(channel, request, nonce, host);
 }
 
 std::string_view Authenticator::plugin_for(const LoginRequest& request) const noexcept {
@@ -63,8 +63,8 @@ void Authenticator::ask_for_proof(Channel& channel, LoginRequest& request, const
   throw Error(ErrorCode::network, cat("it seems to know only ", native_plugin), "--allow-native-password admits it");
 }
 
-Identity Authenticator::judge(Channel& channel, const LoginRequest& request, const std::string& nonce,
-                              const std::string& host) const {
+Identity Authenticator::check_proof(Channel& channel, const LoginRequest& request, const std::string& nonce,
+                                    const std::string& host) const {
   const bool native = plugin_for(request) == native_plugin;
   const auto credentials = credentials_.get();
   // Every account is tried, so that the time taken does not tell which names exist.

@@ -26,9 +26,10 @@ struct Identity {
   bool admin = false;
 };
 
-/// Lets clients in. The options must outlive it. Any thread may call.
+/// Logs clients in. The options must outlive it. Any thread may call.
 ///
-/// The server knows the passwords, so `caching_sha2_password`'s fast path always decides and none is ever sent.
+/// The server knows the passwords, so `caching_sha2_password`'s fast path always decides, and no client sends its
+/// password.
 class Authenticator {
  public:
   explicit Authenticator(const ListenOptions& options);
@@ -37,7 +38,7 @@ class Authenticator {
   [[nodiscard]] Identity admit(Channel& channel, const Caller& caller) const;
   /// The same for `COM_CHANGE_USER`.
   [[nodiscard]] Identity change_user(Channel& channel, Bytes packet, const std::string& host) const;
-  /// Reads the certificate and the password files again. Throws if one will not do.
+  /// Reads the certificate and the password files again. Throws if one is unusable.
   [[nodiscard]] Renewal read_again();
 
  private:
@@ -49,8 +50,8 @@ class Authenticator {
   [[nodiscard]] std::vector<Account> accounts(Account (*take)(const Account&)) const;
   [[nodiscard]] std::string_view plugin_for(const LoginRequest& request) const noexcept;
   void ask_for_proof(Channel& channel, LoginRequest& request, const std::string& nonce) const;
-  [[nodiscard]] Identity judge(Channel& channel, const LoginRequest& request, const std::string& nonce,
-                               const std::string& host) const;
+  [[nodiscard]] Identity check_proof(Channel& channel, const LoginRequest& request, const std::string& nonce,
+                                     const std::string& host) const;
 
   const ListenOptions& options_;
   Renewable<Credentials> credentials_;

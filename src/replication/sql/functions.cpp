@@ -6,6 +6,7 @@
 #include "base/cat.h"
 #include "base/clock.h"
 #include "base/text.h"
+#include "binvault/time.h"
 #include "replication/sql/execute.h"
 
 namespace binvault::replication {
@@ -44,7 +45,7 @@ constexpr auto functions = std::to_array<Function>({
      [](Operands a, const Context&) { return Value::number(as_gtids(a[1]).contains(as_gtids(a[0]))); }},
     {"gtid_subtract", 2,
      [](Operands a, const Context&) { return Value{as_gtids(a[0]).without(as_gtids(a[1])).to_string()}; }},
-    {"now", 0, [](Operands, const Context&) { return Value{local_time(unix_time())}; }},
+    {"now", 0, [](Operands, const Context&) { return Value{format_time(unix_time(), TimeZone::local)}; }},
     {"unix_timestamp", 0, [](Operands, const Context&) { return Value::number(unix_time()); }},
     {"user", 0, [](Operands, const Context& c) { return Value{cat(c.user, '@', c.host)}; }},
     {"version", 0, [](Operands, const Context&) { return Value{std::string(server_version)}; }},

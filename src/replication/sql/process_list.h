@@ -17,16 +17,16 @@ namespace binvault::replication {
 
 struct Replica {
   Registration registration{};
-  std::string uuid{};  ///< Empty if it gave none.
+  std::string uuid{};  ///< Empty if the replica gave none.
 };
 
-/// How far a dump is. Its sender writes it, for each event, and any thread reads it.
+/// How far a dump has come. The sender updates it for each event, and any thread may read it.
 class Delivery {
  public:
   explicit Delivery(std::uint32_t server_id) : server_id_(server_id) {}
 
   void enter(const Position& position);
-  /// The event at this offset is next. A time of 0 says that there is none.
+  /// The event at this offset is next. A time of 0 means that the replica has caught up.
   void reach(std::uint64_t offset, std::uint32_t time) noexcept {
     offset_.store(offset, std::memory_order_relaxed);
     time_.store(time, std::memory_order_relaxed);
@@ -58,7 +58,7 @@ struct Activity {
 class ProcessList {
  public:
   std::atomic<std::uint64_t> accepted{0};
-  std::atomic<std::uint64_t> turned_away{0};  ///< For lack of room.
+  std::atomic<std::uint64_t> turned_away{0};  ///< Beyond `max_connections`.
   std::atomic<std::uint64_t> failed_logins{0};
   std::atomic<std::uint64_t> questions{0};
 
@@ -66,15 +66,15 @@ class ProcessList {
   [[nodiscard]] std::uint32_t enter(const std::stop_source& stop, const Endpoint& peer);
   void leave(std::uint32_t id);
   [[nodiscard]] std::size_t size() const;
-  /// Ends a connection. False if there is no such one.
+  /// Ends a connection. False if no connection has that id.
   bool kill(std::uint64_t id);
 
-  /// `command` must be a literal.
+  /// Records what a connection is doing. `command` must be a literal.
   void note(std::uint32_t id, const std::string& user, std::string_view command,
             std::shared_ptr<const Delivery> delivery = {});
   [[nodiscard]] std::vector<Activity> activities() const;
 
-  /// Ends any other connection with the replica's UUID: it is what a lost network left of the same replica.
+  /// Also ends any other connection with the replica's UUID, which can only be left over from a network failure.
   void register_replica(std::uint32_t id, const Replica& replica);
   [[nodiscard]] std::vector<Replica> replicas() const;
 

@@ -8,6 +8,7 @@
 #include "binlog/read/catalog.h"
 #include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
+#include "binvault/time.h"
 #include "replication/sql/execute.h"
 
 namespace binvault::replication {
@@ -117,7 +118,7 @@ constexpr auto known_variables = std::to_array<Variable>({
     inert("sql_auto_is_null", constant<0>, Settable::as_switch),
     inert("sql_mode", no_text),
     {"sync_binlog", [](In c) { return Value::number(log_of(c).sync_every); }},
-    {"system_time_zone", [](In) { return Value{local_time(std::time(nullptr), "%Z")}; }},
+    {"system_time_zone", [](In) { return Value{format_time(std::time(nullptr), TimeZone::local, "%Z")}; }},
     inert("time_zone", [](In) { return Value{"SYSTEM"}; }),
     inert("transaction_isolation", [](In) { return Value{"REPEATABLE-READ"}; }),
     inert("transaction_read_only", constant<0>, Settable::as_switch),

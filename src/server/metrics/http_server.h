@@ -16,7 +16,7 @@ struct Page {
   std::string_view type = "text/plain; charset=utf-8";
 };
 
-/// Takes a path without its query. Any thread may call.
+/// Gives the page for a path, which comes without its query. Any thread may call.
 using Site = std::function<Page(std::string_view path)>;
 
 inline constexpr std::size_t longest_request = 16U << 10;
@@ -24,8 +24,8 @@ inline constexpr std::size_t longest_request = 16U << 10;
 /// Reads one request and answers it. Throws if the link fails.
 void answer_request(Link& link, const Site& site);
 
-/// Until `stop`. Each client has a thread and ten seconds. If 32 are there, the oldest makes room, so that stalled ones
-/// cannot shut others out.
+/// Serves until `stop`. Each client has a thread and ten seconds. Beyond 32 the oldest is dropped, so that stalled
+/// clients cannot shut others out.
 void serve_site(Acceptor& acceptor, const Site& site, const std::stop_token& stop) noexcept;
 
 }  // namespace binvault::replication

@@ -4,6 +4,7 @@
 #include "base/clock.h"
 #include "binlog/read/catalog.h"
 #include "binlog/scan/file_head.h"
+#include "keyring/master_keys.h"
 
 namespace binvault::replication {
 namespace {

@@ -19,7 +19,7 @@ struct LogState {
   std::string failure{};  ///< Empty while the log can store transactions.
 };
 
-/// A server at one moment. A part is absent if the server has no such thing, or it has not answered yet.
+/// A server at one moment. A part is absent if the server has no such thing, or that part has not answered yet.
 struct Observation {
   std::optional<PullProgress> source{};
   std::int64_t source_lag = 0;
@@ -30,8 +30,8 @@ struct Observation {
   std::optional<ArchiveStatus> archive{};
 };
 
-/// Looks at a server, whose parts must outlive it. It takes no lock that a commit waits for, beyond a moment, and waits
-/// for neither the disk nor the keyring. Any thread may call.
+/// Looks at a server, whose parts must outlive it. Observing never holds up a commit for more than a moment, and does
+/// not hang with the disk or the keyring. Any thread may call.
 class Observer {
  public:
   /// `pulling` and `clients` may be null.

@@ -2,37 +2,25 @@
 
 #include <algorithm>
 #include <array>
-#include <ctime>
 
 #include "base/cat.h"
+#include "base/clock.h"
 #include "base/text.h"
+#include "binvault/time.h"
 #include "server/statements/statements.h"
 
 namespace binvault::replication {
 namespace {
 
-std::tm parse_datetime(const std::string& text) {
-  for (const char* format : {"%Y-%m-%d %H:%M:%S", "%Y-%m-%dT%H:%M:%S", "%Y-%m-%d %H:%M", "%Y-%m-%d"}) {
-    std::tm time{};
-    if (::strptime(text.c_str(), format, &time) != text.data() + text.size()) continue;
-    using namespace std::chrono;
-    if ((year(time.tm_year + 1900) / (time.tm_mon + 1) / time.tm_mday).ok()) return time;
+/// A literal in local time, today's date or the present.
+std::chrono::sys_seconds parse_instant(Tokens& in) {
+  if (in.accept_any({"now ( )", "current_timestamp ( )", "current_timestamp"})) {
+    return std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
   }
+  const bool today = in.accept_any({"curdate ( )", "current_date ( )", "current_date"});
+  const std::string text = today ? format_time(unix_time(), TimeZone::local, "%F") : in.take(Token::Kind::string);
+  if (const auto time = parse_time(text, TimeZone::local)) return time->instant;
   throw SqlError(Errno::wrong_arguments, cat('\'', printable(text, 80), "' is not a date and time"));
-}
-
-/// A literal or the present, in local time.
-std::tm parse_instant(Tokens& in) {
-  if (in.peek().kind == Token::Kind::string) return parse_datetime(in.take_name());
-  const std::time_t now = std::time(nullptr);
-  std::tm time{};
-  localtime_r(&now, &time);
-  if (in.accept_any({"curdate ( )", "current_date ( )", "current_date"})) {
-    time.tm_hour = time.tm_min = time.tm_sec = 0;
-  } else if (!in.accept_any({"now ( )", "current_timestamp ( )", "current_timestamp"})) {
-    in.reject();
-  }
-  return time;
 }
 
 std::chrono::seconds parse_interval(Tokens& in) {
@@ -46,27 +34,17 @@ std::chrono::seconds parse_interval(Tokens& in) {
   in.reject();
 }
 
-std::chrono::sys_seconds parse_time(Tokens& in) {
-  const bool date_sub = in.accept("date_sub (");
-  std::tm time = parse_instant(in);
-  std::chrono::seconds back{};
-  if (date_sub) {
-    in.expect(", interval");
-    back = parse_interval(in);
-    in.expect(")");
-  } else if (in.accept("- interval")) {
-    back = parse_interval(in);
-  }
-  time.tm_isdst = -1;
-  return std::chrono::sys_seconds(std::chrono::seconds(std::mktime(&time))) - back;
-}
-
 }  // namespace
 
 PurgeRule parse_purge_rule(Tokens& in) {
   if (in.accept("to")) return {.to = in.take(Token::Kind::string)};
   in.expect("before");
-  return {.before = parse_time(in)};
+  const bool date_sub = in.accept("date_sub (");
+  std::chrono::sys_seconds time = parse_instant(in);
+  if (date_sub) in.expect(", interval");
+  if (date_sub || in.accept("- interval")) time -= parse_interval(in);
+  if (date_sub) in.expect(")");
+  return {.before = time};
 }
 
 }  // namespace binvault::replication

@@ -2,6 +2,7 @@
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "binvault/time.h"
 #include "server/statements/statements.h"
 
 namespace binvault::replication {
@@ -82,7 +83,8 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
       {"Replica_SQL_Running_State", none},
       {"Source_Retry_Count", zero},  // No limit.
       {"Source_Bind", none},
-      {"Last_IO_Error_Timestamp", {progress.error.empty() ? "" : local_time(progress.error_time, "%y%m%d %H:%M:%S")}},
+      {"Last_IO_Error_Timestamp",
+       {progress.error.empty() ? "" : format_time(progress.error_time, TimeZone::local, "%y%m%d %H:%M:%S")}},
       {"Last_SQL_Error_Timestamp", none},
       {"Source_SSL_Crl", none},
       {"Source_SSL_Crlpath", none},
