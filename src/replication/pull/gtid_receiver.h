@@ -10,7 +10,8 @@ namespace binvault::replication {
 /// again.
 class GtidReceiver final : public Receiver {
  public:
-  GtidReceiver(Log& log, LocalLog& local_log, PullStatus& status) : Receiver(log, local_log, status), sink_(log, local_log) {}
+  GtidReceiver(Log& log, LocalLog& local_log, PullStatus& status)
+      : Receiver(log, local_log, status), sink_(log, local_log) {}
 
   std::optional<DumpRequest> plan(const SourceFacts& source, After after) override;
   void check_caught_up(const SourceFacts& source) const override;

@@ -4,12 +4,12 @@
 #include <functional>
 #include <optional>
 
+#include "replication/local/local_log.h"
 #include "replication/protocol/channel.h"
 #include "replication/protocol/commands.h"
 #include "replication/protocol/sql_error.h"
 #include "replication/pull/dump_handshake.h"
 #include "replication/pull/pull_status.h"
-#include "replication/local/local_log.h"
 
 namespace binvault::replication {
 
