@@ -22,9 +22,7 @@ void TransactionReader::skip_to(std::uint64_t offset) {
 /// Seeks past the index blocks in which nothing is to be given, and leaves the reader as if it had read them.
 void TransactionReader::skip_unwanted_blocks() {
   while (const IndexBlock* block = cursor_.block()) {
-    if (stop_.reached(file(), block->end - 1) || stop_.reached_at(block->latest) || !may_skip(*block)) {
-      return;
-    }
+    if (stop_.reached(file(), block->end - 1) || stop_.reached_at(block->latest) || !may_skip(*block)) return;
     if (!selects_none_of(*block)) {
       if (!has_only_other_tables(*block)) return;
       filtered_.add(history::wanted_of(block->gtids, selection_));
