@@ -16,20 +16,27 @@
 #include <string>
 #include <vector>
 
+#include "binvault/diagnostics.h"
 #include "binvault/event.h"
 #include "binvault/files.h"
 #include "binvault/keys.h"
 #include "binvault/maintenance.h"
+#include "binvault/reader.h"
 
 namespace binvault::archive {
 
 /// Whether the path begins with a scheme and "://".
 [[nodiscard]] bool is_url(const std::filesystem::path& path) noexcept;
 
+/// An archive's logs, for reading. The view has its own connection, so it meets no other user in the process. After
+/// `stop`, whatever waits for the store throws.
+[[nodiscard]] LogView open_logs(const std::string& url, const std::shared_ptr<Keyring>& keyring,
+                                const Assurance& assurance = {}, const std::stop_token& stop = {});
+
 /// While it lives, every function that only reads logs takes the URL as a directory. The URL may go on to name one log.
 class Mount {
  public:
-  /// After `stop`, whatever waits for the store throws.
+  /// Once every mount of the URL has been told to `stop`, whatever waits for the store throws.
   explicit Mount(const std::string& url, const std::stop_token& stop = {});
   Mount(Mount&&) noexcept;
   Mount& operator=(Mount&&) noexcept;
@@ -52,6 +59,7 @@ struct PushOptions {
   /// Replace the archive's writer, if these logs continue its history. A directory from `pull` does that by itself.
   bool take_over = false;
   std::chrono::milliseconds interval = std::chrono::seconds(1);  ///< Of `follow`.
+  DiagnosticSink diagnostics{};                                  ///< Hears this archiver. By default the global sink.
 };
 
 struct Pushed {

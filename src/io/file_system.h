@@ -53,6 +53,11 @@ struct Status {
   bool readable_by_others = false;
   std::uint64_t links = 1;
   std::pair<std::uint64_t, std::uint64_t> identity{};  ///< Equal for two names of one file.
+
+  /// Whether a later status shows the same file with the same size and time.
+  [[nodiscard]] bool is_unchanged(const Status& later) const noexcept {
+    return identity == later.identity && size == later.size && modified == later.modified;
+  }
 };
 
 /// An open file. Calls at different offsets, and `sync`, may overlap.
@@ -139,10 +144,10 @@ class FileSystem {
   [[nodiscard]] virtual std::unique_ptr<Guard> watch(const Path& directory, std::function<void()> changed) = 0;
 };
 
-/// It sends a URL to the volume that is mounted there.
+/// Whether the path begins with a scheme and "://". The real file system refuses such a path.
+[[nodiscard]] bool is_url(const Path& path) noexcept;
+
 [[nodiscard]] FileSystem& fs() noexcept;
-/// What takes all other paths.
-[[nodiscard]] FileSystem& local_fs() noexcept;
 [[nodiscard]] FileSystem& posix_file_system() noexcept;
 /// For tests: puts another file system behind `fs()`, or the real one for null.
 void replace_file_system(FileSystem* replacement) noexcept;

@@ -19,19 +19,26 @@ class DirectoryLock final : public Guard {
   Descriptor fd_;
 };
 
+/// The kernel would take a URL for a relative path, and make a directory named `s3:`.
+const Path& local(const Path& path) {
+  if (!is_url(path)) return path;
+  throw Error(ErrorCode::invalid_argument, cat(path, " is a URL, which can only be read"),
+              "an archive is changed by `binvault archive`, and `archive pull` makes a directory of it");
+}
+
 class PosixFileSystem final : public FileSystem {
  public:
-  std::unique_ptr<File> open(const Path& path, Access access) override { return open_posix_file(path, access); }
-  std::unique_ptr<File> create_pending(const Path& path) override { return create_pending_posix_file(path); }
+  std::unique_ptr<File> open(const Path& path, Access access) override { return open_posix_file(local(path), access); }
+  std::unique_ptr<File> create_pending(const Path& path) override { return create_pending_posix_file(local(path)); }
   std::unique_ptr<File> create_nameless(const Path& directory) override {
-    return create_nameless_posix_file(directory);
+    return create_nameless_posix_file(local(directory));
   }
-  std::optional<Status> status(const Path& path) override { return posix_status(path); }
+  std::optional<Status> status(const Path& path) override { return posix_status(local(path)); }
 
   std::vector<std::string> list(const Path& directory) override {
     std::vector<std::string> names;
     std::error_code error;
-    for (std::filesystem::directory_iterator entry(directory, error), end; !error && entry != end;
+    for (std::filesystem::directory_iterator entry(local(directory), error), end; !error && entry != end;
          entry.increment(error)) {
       names.push_back(entry->path().filename());
     }
@@ -51,7 +58,7 @@ class PosixFileSystem final : public FileSystem {
   void rename(const Path& file, const Path& name) override { rename_to_free_name(file, name); }
 
   void make_directory(const Path& path) override {
-    if (::mkdir(path.c_str(), 0700) == 0) {
+    if (::mkdir(local(path).c_str(), 0700) == 0) {
       const Path bare = path.has_filename() ? path : path.parent_path();
       give_to_owner(open_descriptor(bare, O_RDONLY | O_DIRECTORY | O_NOFOLLOW), bare);
     } else if (errno != EEXIST) {
@@ -76,7 +83,7 @@ class PosixFileSystem final : public FileSystem {
   }
 
   std::unique_ptr<Guard> lock_directory(const Path& directory) override {
-    Descriptor fd = open_descriptor(directory, O_RDONLY | O_DIRECTORY);
+    Descriptor fd = open_descriptor(local(directory), O_RDONLY | O_DIRECTORY);
     if (!fd.valid()) throw_errno("open the directory", directory);
     if (uninterrupted([&] { return ::flock(fd.get(), LOCK_EX | LOCK_NB); }) != 0) {
       if (errno != EWOULDBLOCK) throw_errno("lock", directory);
@@ -105,7 +112,13 @@ FileSystem& posix_file_system() noexcept {
   return posix;
 }
 
-FileSystem& local_fs() noexcept {
+bool is_url(const Path& path) noexcept {
+  const std::string_view text = path.native();
+  const std::size_t end = text.find_first_of(":/");
+  return end != 0 && end != std::string_view::npos && text.substr(end).starts_with("://");
+}
+
+FileSystem& fs() noexcept {
   FileSystem* replacement = replacement_file_system;
   return replacement != nullptr ? *replacement : posix_file_system();
 }

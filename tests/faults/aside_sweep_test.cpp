@@ -9,7 +9,7 @@ namespace {
 /// Logs whose bytes must stay somewhere, in place or set aside.
 class PreciousLogs {
  public:
-  explicit PreciousLogs(bool hard_links) { dynamic_cast<SimulatedDisk&>(io::local_fs()).has_hard_links = hard_links; }
+  explicit PreciousLogs(bool hard_links) { dynamic_cast<SimulatedDisk&>(io::fs()).has_hard_links = hard_links; }
 
  protected:
   /// A file for each list of rows. The last is left in use.
@@ -58,7 +58,7 @@ class ForcedRecovery : public PreciousLogs {
     recover(directory_, keyring_.get(), Force::yes);
     REQUIRE(rows_in(directory_, keyring_) == Strings{"a"});
     REQUIRE(copies_of(last_, damaged_) == 1);
-    REQUIRE(!dynamic_cast<SimulatedDisk&>(io::local_fs()).ever_wrote("CANARY"));
+    REQUIRE(!dynamic_cast<SimulatedDisk&>(io::fs()).ever_wrote("CANARY"));
   }
 
  private:

@@ -82,7 +82,7 @@ class BusyLog {
     // Only a failure that the writer outlived can leave a closed file without its manifest.
     const BuiltManifests later = build_manifests(directory_, *options_.keyring);
     REQUIRE(later.problems.empty());
-    REQUIRE((later.built.empty() || dynamic_cast<SimulatedDisk&>(io::local_fs()).fault() != DiskFault::halt));
+    REQUIRE((later.built.empty() || dynamic_cast<SimulatedDisk&>(io::fs()).fault() != DiskFault::halt));
     REQUIRE(report.warnings.empty());
     Strings names = io::fs().list(directory_);
     std::erase(names, io::aside_folder);
@@ -140,7 +140,7 @@ class BusyLog {
 class InterruptedRecovery {
  public:
   explicit InterruptedRecovery(std::uint32_t first_crash) {
-    auto& disk = dynamic_cast<SimulatedDisk&>(io::local_fs());
+    auto& disk = dynamic_cast<SimulatedDisk&>(io::fs());
     disk.fail_at(first_crash, DiskFault::halt);
     log_.run();
     REQUIRE(disk.heal());

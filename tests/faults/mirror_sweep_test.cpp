@@ -35,8 +35,7 @@ class Mirroring {
     const BuiltManifests later = build_manifests(directory_, *keyring_);
     REQUIRE(later.problems.empty());
     CAPTURE(later.built);
-    REQUIRE(
-        (later.built.empty() || dynamic_cast<SimulatedDisk&>(io::local_fs()).fault() != SimulatedDisk::Fault::halt));
+    REQUIRE((later.built.empty() || dynamic_cast<SimulatedDisk&>(io::fs()).fault() != SimulatedDisk::Fault::halt));
     for (const ModelServer::File& file : source_.files) {
       std::string plain;
       REQUIRE(decrypt(directory_ / file.name, keyring_.get(), [&](Bytes bytes) { plain += to_text(bytes); }).ok());

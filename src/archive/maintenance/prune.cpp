@@ -1,4 +1,4 @@
-#include "archive/read/volume.h"
+#include "archive/read/archive.h"
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/history/relay_spans.h"
@@ -17,10 +17,10 @@ std::chrono::sys_seconds last_written(ObjectStore& store, const ArchivedFile& fi
 }  // namespace
 
 std::vector<Removal> prune(const std::string& url, std::chrono::sys_seconds before, Prune prune, Keyring* keyring) {
-  const Mounted archive(Location::parse(url));
-  ObjectStore& store = archive.view().store();
-  View::Snapshot contents = archive.view().known();
-  demand_claim(archive.view().location(), *contents);
+  const auto archive = std::make_shared<Archive>(Location::parse(url));
+  ObjectStore& store = archive->store();
+  Archive::Snapshot contents = archive->known();
+  demand_claim(archive->location(), *contents);
   std::vector<Removal> removals;
   for (const ArchivedFile& file : contents->files) {
     if (&file == &contents->files.back()) break;
@@ -29,14 +29,14 @@ std::vector<Removal> prune(const std::string& url, std::chrono::sys_seconds befo
     removals.push_back({file.name, cat("last written ", local_time(written.time_since_epoch().count()))});
   }
   if (!removals.empty()) {
-    removals.resize(binlog::history::count_dispensable(archive.members(*contents), removals.size(), keyring));
+    removals.resize(binlog::history::count_dispensable(archive->files(*contents), removals.size(), keyring));
   }
   if (prune == Prune::preview) return removals;
 
   // The mark takes all the files out at once, and keeps a writer that still has them from sending them again.
   if (!removals.empty()) {
     static_cast<void>(store.create(pruned_key(removals.back().name), to_bytes(removals.back().name + '\n')));
-    contents = archive.view().anew();
+    contents = archive->anew();
   }
   store.remove(contents->leftovers);
   return removals;

@@ -1,4 +1,4 @@
-#include "archive/read/volume.h"
+#include "archive/read/archive.h"
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/history/chain.h"
@@ -24,7 +24,7 @@ void check_target(const io::Path& directory, const std::string& url) {
 }
 
 /// Returns it unpublished.
-std::unique_ptr<io::File> download(io::File& source, const io::Path& path, binlog::ProgressMeter* meter) {
+std::unique_ptr<io::File> download(io::File& source, const io::Path& path, binlog::ProgressMeter& meter) {
   auto copy = io::fs().create_pending(path);
   const std::uint64_t size = source.status().size;
   const Buffer piece(1U << 20);
@@ -37,27 +37,26 @@ std::unique_ptr<io::File> download(io::File& source, const io::Path& path, binlo
     }
     copy->write(io::FileOffset{at}, part.first(count));
     copy->start_writeback(io::FileOffset{at}, count);
-    if (meter != nullptr) meter->advance(count);
+    meter.advance(count);
     if (count < part.size()) break;
   }
   return copy;
 }
 
-class Puller {
+class Downloader {
  public:
-  Puller(const Mounted& archive, io::Path directory, Keyring* keyring, const Progress& progress)
+  Downloader(Archive& archive, io::Path directory, Keyring* keyring, const Progress& progress)
       : archive_(archive), directory_(std::move(directory)), keyring_(keyring), meter_(progress) {}
 
   void pull(const Contents& contents, const Assurance& assurance) {
-    for (const ArchivedFile& file : contents.files) meter_.expect(archive_.path_of(file.name));
+    for (const ArchivedFile& file : contents.files) meter_.expect(archive_.file(file.name));
     for (const ArchivedFile& file : contents.files) {
-      const io::Path source = archive_.path_of(file.name);
+      const binlog::StoredFile source = archive_.file(file.name);
       const binlog::LogFile log =
           keyring_ != nullptr ? binlog::LogFile::open(source, keyring_) : binlog::LogFile::open_locked(source);
       const bool last = &file == &contents.files.back();
-      const auto unproven = keyring_ != nullptr
-                                ? binlog::history::judge_assurance(binlog::StoredFile::at(source), log, last, assurance)
-                                : std::nullopt;
+      const auto unproven =
+          keyring_ != nullptr ? binlog::history::judge_assurance(source, log, last, assurance) : std::nullopt;
       if (unproven) throw unproven->to_error();
       pull_log(file, log);
       if (file.manifest) pull_manifest(file.name);
@@ -69,17 +68,17 @@ class Puller {
 
  private:
   void pull_log(const ArchivedFile& file, const binlog::LogFile& log) {
-    const io::Path source = archive_.path_of(file.name);
+    const binlog::StoredFile source = archive_.file(file.name);
     const io::Path target = directory_ / file.name;
     const auto old = io::fs().status(target);
-    const bool continues = old && binlog::history::extends(source, target, keyring_);
+    const bool continues = old && binlog::history::seems_to_continue(source, binlog::StoredFile::at(target), keyring_);
     // A closed file gets its manifest last, so one that has it is whole.
     if (continues && file.log && old->size == file.log->size &&
         io::exists(binlog::manifest_path(directory_, file.name))) {
       return meter_.advance(old->size);
     }
-    const auto copy = download(log.disk_file(), target, &meter_);
-    const auto written = file.log ? archive_.view().store().describe(file.log->key) : std::nullopt;
+    const auto copy = download(log.disk_file(), target, meter_);
+    const auto written = file.log ? archive_.store().describe(file.log->key) : std::nullopt;
     if (written && written->modified != std::chrono::sys_seconds{}) copy->set_modified(written->modified);
     if (old && !continues) set_aside.push_back(io::set_aside(target, io::Content::log, io::Fate::unlinked));
     binlog::remove_manifest(directory_, file.name);
@@ -89,11 +88,10 @@ class Puller {
   void pull_manifest(const std::string& name) {
     const io::Path target = binlog::manifest_path(directory_, name);
     if (io::exists(target)) return;
-    const auto source = io::fs().open(binlog::manifest_path(archive_.view().url(), name), io::Access::read);
-    io::publish_durably(*download(*source, target, nullptr), target, Overwrite::no);
+    if (const auto sealed = archive_.read_manifest(name)) io::write_file(target, sealed->bytes(), Overwrite::no);
   }
 
-  const Mounted& archive_;
+  Archive& archive_;
   const io::Path directory_;
   Keyring* keyring_;
   binlog::ProgressMeter meter_;
@@ -117,12 +115,11 @@ Report report_by_names(const std::vector<binlog::FileRef>& files) {
 Report pull(const std::string& url, const std::filesystem::path& directory, Keyring* keyring, const Progress& progress,
             const Assurance& assurance) {
   const Location location = Location::parse(url);
-  const Mounted archive(location);
-  const View::Snapshot contents = archive.view().known();
-  const Claim writer = archive.view().claim().value_or(Claim{});
+  const auto archive = std::make_shared<Archive>(location);
+  const Archive::Snapshot contents = archive->known();
+  const Claim writer = archive->claim().value_or(Claim{});
   if (contents->files.empty()) throw Error(ErrorCode::not_found, cat(location.url, " has no logs yet"));
-  if (keyring != nullptr)
-    static_cast<void>(binlog::LogFile::open(archive.path_of(contents->files.back().name), keyring));
+  if (keyring != nullptr) static_cast<void>(binlog::LogFile::open(archive->file(contents->files.back().name), keyring));
 
   io::make_directories(directory);
   check_target(directory, location.url);
@@ -132,22 +129,23 @@ Report pull(const std::string& url, const std::filesystem::path& directory, Keyr
   binlog::make_manifest_folder(directory);
   // The index goes first, so that a pull that was cut short shows what it lacks. It keeps what the archive has pruned
   // since.
+  const std::string index_name = binlog::LogName::parse(contents->files.back().name)->base + ".index";
   binlog::Index index;
   std::vector<io::Path> old_indexes;
   for (const binlog::FoundSet& set : binlog::sets_in(directory)) {
     const auto is_there = [&](const binlog::IndexEntry& entry) { return contents->find(entry.name) != nullptr; };
     index.insert(index.end(), set.entries.begin(), std::ranges::find_if(set.entries, is_there));
-    if (set.has_index && set.index_path.filename() != index_name(*contents)) old_indexes.push_back(set.index_path);
+    if (set.has_index && set.index_path.filename() != index_name) old_indexes.push_back(set.index_path);
   }
   for (const ArchivedFile& file : contents->files) index.push_back(binlog::IndexEntry::beside_index(file.name));
-  binlog::write_index(directory / index_name(*contents), index);
+  binlog::write_index(directory / index_name, index);
   for (const io::Path& old : old_indexes) io::fs().remove(old);
 
-  Puller puller(archive, directory, keyring, progress);
-  puller.pull(*contents, assurance);
+  Downloader downloader(*archive, directory, keyring, progress);
+  downloader.pull(*contents, assurance);
   Report report = keyring != nullptr ? verify(directory, keyring, progress, {.expect_head = assurance.expect_head})
-                                     : report_by_names(archive.members(*contents));
-  report.set_aside = std::move(puller.set_aside);
+                                     : report_by_names(archive->files(*contents));
+  report.set_aside = std::move(downloader.set_aside);
   return report;
 }
 

@@ -1,4 +1,5 @@
 #include "archive/read/fetcher.h"
+#include "base/logger.h"
 
 namespace binvault::archive {
 namespace {
@@ -47,7 +48,7 @@ void Fetcher::start(const Ticket& range) {
   if (range->state_ != Range::State::waiting) return;
   queue_.push_back(range);
   if (queue_.size() > idle_ && workers_.size() < max_workers) {
-    workers_.emplace_back([this](const std::stop_token& stop) { work(stop); });
+    workers_.emplace_back(Logger::carry([this](const std::stop_token& stop) { work(stop); }));
   }
   queued_.notify_one();
 }

@@ -1,4 +1,4 @@
-#include "archive/read/files.h"
+#include "archive/read/object_files.h"
 #include "base/cat.h"
 #include "binlog/storage/encryption_header.h"
 #include "binlog/storage/manifest_format.h"
@@ -13,13 +13,14 @@ constexpr std::uint64_t max_bytes_ahead = 20U << 20;
 
 bool is_log(const Object& object) { return object.key.starts_with(logs_folder); }
 
-Fetcher::Ticket claim_start(View& view, const Object& object) {
-  return view.fetcher().claim(object, 0, is_log(object) ? head_size : Fetcher::max_range_size, Fetcher::Keep::yes);
+Fetcher::Ticket claim_start(Archive& archive, const Object& object) {
+  return archive.fetcher().claim(object, 0, is_log(object) ? head_size : Fetcher::max_range_size, Fetcher::Keep::yes);
 }
 
-class ObjectFile final : public io::ReadOnlyFile {
+class ObjectFile final : public ReadOnlyFile {
  public:
-  ObjectFile(std::shared_ptr<View> view, Object object) : view_(std::move(view)), object_(std::move(object)) {}
+  ObjectFile(std::shared_ptr<Archive> archive, Object object)
+      : archive_(std::move(archive)), object_(std::move(object)) {}
 
   io::Status status() override { return status_of(object_); }
 
@@ -28,10 +29,10 @@ class ObjectFile final : public io::ReadOnlyFile {
     const std::uint64_t to = std::max(from, std::min(from + out.size(), object_.size));
     for (std::uint64_t at = from; at < to;) {
       const bool at_start = is_log(object_) ? to <= head_size : at < Fetcher::max_range_size;
-      const Fetcher::Ticket range = at_start ? claim_start(*view_, object_) : range_at(at);
-      const auto bytes = view_->fetcher().await(range);
+      const Fetcher::Ticket range = at_start ? claim_start(*archive_, object_) : range_at(at);
+      const auto bytes = archive_->fetcher().await(range);
       if (!bytes) {
-        view_->anew(view_->known());
+        archive_->anew(archive_->known());
         throw Error(ErrorCode::not_found, cat(object_.key, " was removed from the archive just now"));
       }
       const Bytes part = bytes->subspan(at - range->start, std::min(to, range->end) - at);
@@ -43,7 +44,7 @@ class ObjectFile final : public io::ReadOnlyFile {
 
  private:
   Fetcher::Ticket range_at(std::uint64_t at) {
-    Fetcher& fetcher = view_->fetcher();
+    Fetcher& fetcher = archive_->fetcher();
     const std::lock_guard lock(mutex_);
     if (window_.empty() || at < window_.front()->start || at > window_.back()->end) {
       // A manifest's chunks begin after the header.
@@ -65,7 +66,7 @@ class ObjectFile final : public io::ReadOnlyFile {
     return *std::ranges::find_if(window_, [at](const Fetcher::Ticket& range) { return at < range->end; });
   }
 
-  const std::shared_ptr<View> view_;
+  const std::shared_ptr<Archive> archive_;
   const Object object_;
   std::mutex mutex_;
   std::deque<Fetcher::Ticket> window_;  // Without gaps.
@@ -79,12 +80,12 @@ io::Status status_of(const Object& object) {
   return {.size = object.size, .modified = object.modified, .identity = {0, std::hash<std::string>()(version)}};
 }
 
-std::unique_ptr<io::File> open_object(std::shared_ptr<View> view, const Object& object) {
-  return std::make_unique<ObjectFile>(std::move(view), object);
+std::unique_ptr<io::File> open_object(std::shared_ptr<Archive> archive, const Object& object) {
+  return std::make_unique<ObjectFile>(std::move(archive), object);
 }
 
-void prefetch_start(View& view, const Object& object) {
-  if (object.size > 0) view.fetcher().start(claim_start(view, object));
+void prefetch_start(Archive& archive, const Object& object) {
+  if (object.size > 0) archive.fetcher().start(claim_start(archive, object));
 }
 
 }  // namespace binvault::archive

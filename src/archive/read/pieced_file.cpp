@@ -1,7 +1,7 @@
 #include <set>
 
 #include "archive/layout/piece.h"
-#include "archive/read/files.h"
+#include "archive/read/object_files.h"
 #include "base/cat.h"
 #include "binlog/storage/stored_bytes.h"
 
@@ -11,10 +11,10 @@ namespace {
 constexpr std::size_t max_pieces_ahead = 32;
 constexpr std::uint64_t max_piece_bytes_ahead = 16U << 20;
 
-class PiecedFile final : public io::ReadOnlyFile {
+class PiecedFile final : public ReadOnlyFile {
  public:
-  PiecedFile(std::shared_ptr<View> view, const ArchivedFile& file)
-      : view_(std::move(view)),
+  PiecedFile(std::shared_ptr<Archive> archive, const ArchivedFile& file)
+      : archive_(std::move(archive)),
         name_(file.name),
         number_(file.best().number),
         mark_(file.best().mark),
@@ -26,12 +26,12 @@ class PiecedFile final : public io::ReadOnlyFile {
     if (first == nullptr)
       throw Error(ErrorCode::damaged, cat(name_, " is damaged: its first piece is not in the archive"));
     first_ = claim(*first, Fetcher::Keep::yes);
-    return view_->fetcher().await(first_.ticket).has_value();
+    return archive_->fetcher().await(first_.ticket).has_value();
   }
 
   io::Status status() override {
     const std::lock_guard lock(mutex_);
-    look(view_->known());
+    look(archive_->known());
     return status_;
   }
   [[nodiscard]] bool proves_itself() const noexcept override { return true; }
@@ -49,7 +49,7 @@ class PiecedFile final : public io::ReadOnlyFile {
   std::size_t read(io::FileOffset offset, MutableBytes out) override {
     const auto from = static_cast<std::uint64_t>(offset);
     const std::lock_guard lock(mutex_);
-    View::Snapshot contents = from < status_.size ? view_->known() : view_->recent();
+    Archive::Snapshot contents = from < status_.size ? archive_->known() : archive_->recent();
     std::size_t done = 0;
     for (bool listed_anew = false; done < out.size();) {
       const Generation* generation = look(contents);
@@ -63,7 +63,7 @@ class PiecedFile final : public io::ReadOnlyFile {
       } else if (generation == nullptr) {
         return done + read_successor(at, rest);
       } else if (!std::exchange(listed_anew, true)) {
-        contents = view_->anew(contents);
+        contents = archive_->anew(contents);
         window_.clear();
       } else {
         fault_ = cat("the piece with its byte ", at, " is not in the archive");
@@ -81,7 +81,7 @@ class PiecedFile final : public io::ReadOnlyFile {
   };
 
   /// Null once the closed file is there.
-  const Generation* look(const View::Snapshot& contents) {
+  const Generation* look(const Archive::Snapshot& contents) {
     const ArchivedFile* file = contents->find(name_);
     if (file == nullptr || file->log) return nullptr;
     for (const Generation& generation : file->generations) {
@@ -95,7 +95,7 @@ class PiecedFile final : public io::ReadOnlyFile {
   [[nodiscard]] Held claim(const Piece& piece, Fetcher::Keep keep) const {
     // An object of any other size is no piece, and so needs no memory to show it.
     const std::uint64_t size = std::min(piece.object.size, piece.end - piece.start + piece_overhead + 1);
-    return {piece.start, piece.end, view_->fetcher().claim(piece.object, 0, size, keep)};
+    return {piece.start, piece.end, archive_->fetcher().claim(piece.object, 0, size, keep)};
   }
 
   const Held* hold(const Generation* generation, std::uint64_t at) {
@@ -114,7 +114,7 @@ class PiecedFile final : public io::ReadOnlyFile {
       const Piece* piece = generation->piece_at(next);
       const bool enough = window_.size() > std::min(2 * run_, max_pieces_ahead) || next > at + max_piece_bytes_ahead;
       if (piece == nullptr || (next > at && enough)) break;
-      view_->fetcher().start(window_.emplace_back(claim(*piece, Fetcher::Keep::no)).ticket);
+      archive_->fetcher().start(window_.emplace_back(claim(*piece, Fetcher::Keep::no)).ticket);
     }
     const auto found = std::ranges::find_if(window_, [at](const Held& held) { return at < held.end; });
     return found == window_.end() ? nullptr : &*found;
@@ -123,7 +123,7 @@ class PiecedFile final : public io::ReadOnlyFile {
   /// Nothing if no piece has the offset, and 0 for one that is not sound.
   std::optional<std::size_t> read_piece(const Generation* generation, std::uint64_t at, MutableBytes out) {
     const Held* held = hold(generation, at);
-    const auto object = held != nullptr ? view_->fetcher().await(held->ticket) : std::nullopt;
+    const auto object = held != nullptr ? archive_->fetcher().await(held->ticket) : std::nullopt;
     if (!object) return std::nullopt;
     const auto content = piece_content(*object);
     const bool whole = content && content->size() == held->end - held->start;
@@ -140,11 +140,11 @@ class PiecedFile final : public io::ReadOnlyFile {
 
   std::size_t read_successor(std::uint64_t at, MutableBytes out) {
     if (!successor_) {
-      const io::Path path = view_->url() / name_;
-      const bool encrypted = !binlog::LogFile::open_locked(path).key_id().empty();
+      const binlog::StoredFile closed = archive_->file(name_);
+      const bool encrypted = !binlog::LogFile::open_locked(closed).key_id().empty();
       if (encrypted && password_.empty())
         throw io::Unreachable(cat(name_, " was closed while it was read"), "try again");
-      binlog::LogFile file = binlog::LogFile::open(path, keyring_);
+      binlog::LogFile file = binlog::LogFile::open(closed, keyring_);
       if (!password_.empty() && !file.manifest() && !file.disk_file().proves_itself()) {
         fault_ = "its pieces are gone, and the closed file has no manifest";
         return 0;
@@ -156,7 +156,7 @@ class PiecedFile final : public io::ReadOnlyFile {
     return count;
   }
 
-  const std::shared_ptr<View> view_;
+  const std::shared_ptr<Archive> archive_;
   const std::string name_;
   const std::uint64_t number_;
   const std::string mark_;
@@ -181,8 +181,8 @@ io::Status status_of(const std::string& name, const Generation& generation) {
           .identity = {1, std::hash<std::string>()(piece_key(name, generation, {}))}};
 }
 
-std::unique_ptr<io::File> open_pieces(std::shared_ptr<View> view, const ArchivedFile& file) {
-  auto pieces = std::make_unique<PiecedFile>(std::move(view), file);
+std::unique_ptr<io::File> open_pieces(std::shared_ptr<Archive> archive, const ArchivedFile& file) {
+  auto pieces = std::make_unique<PiecedFile>(std::move(archive), file);
   return pieces->hold_first(file.best()) ? std::move(pieces) : nullptr;
 }
 

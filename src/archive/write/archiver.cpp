@@ -3,18 +3,19 @@
 #include "archive/write/push_session.h"
 #include "archive/write/writer_identity.h"
 #include "base/cat.h"
+#include "base/logger.h"
 #include "base/pause.h"
 #include "base/text.h"
 #include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
-#include "io/volume.h"
 #include "keyring/stored/stored_keyring.h"
 
 namespace binvault::archive {
 namespace {
 
 using namespace std::chrono_literals;
+using binlog::Unreadable;
 
 constexpr auto grace_after_stop = 2s;
 constexpr std::chrono::milliseconds first_backoff = 1s;
@@ -25,7 +26,8 @@ constexpr auto session_lifetime = 1h;
 /// A server takes back the files of a start that came to nothing, so those must not begin an archive.
 bool is_blank(binlog::Catalog& logs) {
   return std::ranges::all_of(logs.files(), [&logs](const binlog::FileRef& file) {
-    const auto head = binlog::FileHead::if_readable(*file, logs.keyring());
+    const auto head = binlog::FileHead::read_or_skip(Unreadable::missing | Unreadable::damaged | Unreadable::no_key,
+                                                     *file, logs.keyring());
     return head && head->content == binlog::FileHead::Content::nothing && head->previous.value_or(GtidSet{}).empty();
   });
 }
@@ -48,6 +50,7 @@ class Archiver::State {
   }
 
   std::optional<Error> check(std::chrono::milliseconds patience) {
+    const Logger::Scope scope(logger_);
     deadline_ = Clock::now() + patience;
     try {
       static_cast<void>(open_session(find_logs()));
@@ -60,6 +63,7 @@ class Archiver::State {
   }
 
   Pushed push(const Progress& progress, const std::stop_token& stop) {
+    const Logger::Scope scope(logger_);
     deadline_ = Clock::time_point::max();
     const std::stop_callback cancel(stop, [this] { deadline_ = Clock::now(); });
     const auto logs = open_logs();
@@ -70,6 +74,7 @@ class Archiver::State {
   }
 
   bool follow(const std::stop_token& stop) {
+    const Logger::Scope scope(logger_);
     deadline_ = Clock::time_point::max();
     const std::stop_callback cancel(stop, [this] { deadline_ = Clock::now() + grace_after_stop; });
     Following following;
@@ -122,7 +127,7 @@ class Archiver::State {
     auto& session = following.session;
     if (session && !session->busy() && Clock::now() - following.opened > session_lifetime) session.reset();
     if (!session) {
-      // Only at the start is it no news that there are no logs.
+      // An empty directory is normal at startup. Later it means that the logs were removed.
       const bool begun = following.lock != nullptr;
       const auto logs = begun ? open_logs() : find_logs();
       if (!begun && (!logs || is_blank(*logs))) return upload_state.note_caught_up({});
@@ -173,6 +178,7 @@ class Archiver::State {
   const io::Path path_;
   const Location location_;
   PushOptions options_;
+  const Logger logger_{options_.diagnostics};
   std::atomic<Clock::time_point> deadline_;
 };
 

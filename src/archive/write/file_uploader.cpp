@@ -1,10 +1,9 @@
 #include "archive/write/file_uploader.h"
 
 #include "archive/layout/refusal.h"
-#include "archive/write/piece_uploader.h"
 #include "base/cat.h"
-#include "base/text.h"
 #include "binlog/history/chain.h"
+#include "binlog/history/compare.h"
 #include "binlog/history/manifest_checks.h"
 #include "binlog/manifest/manifest_writer.h"
 #include "binlog/scan/file_scan.h"
@@ -17,6 +16,7 @@ namespace {
 
 using binlog::LogFile;
 using binlog::Manifest;
+using binlog::Unreadable;
 
 /// Shows `sink` the plain stream, and throws unless it is sound. Returns the manifest, if the file needs one and has
 /// none.
@@ -101,12 +101,12 @@ void FileUploader::demand_all_of_its_pieces(const Object& closed, const std::str
               "`binvault archive pull` into an empty directory gets it back");
 }
 
-/// By size and by the first stored bytes, since the key that the archive's header names may be gone.
+/// Compares the stored bytes, since the key that the archive's header names may be gone.
 bool FileUploader::is_archived_copy(const LogFile& log) const {
-  const std::string key = log_key(log.name());
-  std::array<std::uint8_t, mark_size> start{};
-  return lease_.store().describe(key).value_or(Object{}).size == log.header_size() + log.size() &&
-         lease_.store().read(key, log.header_size(), start) && to_hex(start) == mark_of(log);
+  archive_.anew();
+  const binlog::StoredFile copy = archive_.file(log.name());
+  return copy.status().value_or(io::Status{}).size == log.header_size() + log.size() &&
+         binlog::history::stored_bytes_begin_with(copy, log.stored());
 }
 
 void FileUploader::remove_pieces(const std::string& name) {
@@ -120,8 +120,9 @@ binlog::ManifestLink FileUploader::link_for(const binlog::FileRef& file, const b
   if (!before || !binlog::history::are_neighbours(*before, *file)) return {};
   if (last_sent_.name == before->name) return last_sent_;
   if (const ArchivedFile* there = contents_.find(before->name); there != nullptr && there->log) {
-    const auto archived = [&] { return LogFile::open(archive_.path_of(before->name), keyring_).manifest_link(); };
-    if (auto manifest_link = binlog::unless_unreadable(archived)) return std::move(*manifest_link);
+    const auto archived = [&] { return LogFile::open(archive_.file(before->name), keyring_).manifest_link(); };
+    if (auto manifest_link = tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, archived))
+      return std::move(*manifest_link);
   }
   return binlog::link_before(std::array{before, file}, 1, keyring_);
 }
@@ -136,7 +137,7 @@ void FileUploader::send_manifest(const LogFile& log, std::optional<Manifest> bui
   // The next file's manifest may rest on it, and so on what it says of a file that is no longer at hand.
   if (const auto text = old && link.name.empty() ? lease_.store().read_whole(*old, Manifest::max_size) : std::nullopt) {
     const auto unsealed = [&] { return Manifest::unseal(text->bytes(), log.password(), log.name()); };
-    if (const auto former = binlog::unless_unreadable(unsealed); former && *former) link = (*former)->previous;
+    if (const auto former = tolerate(Unreadable::damaged, unsealed); former && *former) link = (*former)->previous;
   }
 
   Buffer sealed;

@@ -1,6 +1,6 @@
 #pragma once
 
-#include "archive/read/volume.h"
+#include "archive/read/archive.h"
 #include "archive/write/writer_lease.h"
 #include "binlog/storage/log_file.h"
 
@@ -11,7 +11,7 @@ namespace binvault::archive {
 class FileUploader {
  public:
   /// `contents` is the archive as it was before this writer began. The arguments must outlive it.
-  FileUploader(WriterLease& lease, const Mounted& archive, const Contents& contents, Keyring* keyring)
+  FileUploader(WriterLease& lease, Archive& archive, const Contents& contents, Keyring* keyring)
       : lease_(lease), archive_(archive), contents_(contents), keyring_(keyring) {}
 
   /// Throws `damaged`, and leaves any pieces, unless the file is sound. `before` may be null. `tap` is shown the plain
@@ -26,7 +26,7 @@ class FileUploader {
   void send_manifest(const binlog::LogFile& log, std::optional<binlog::Manifest> built, binlog::ManifestLink link);
 
   WriterLease& lease_;
-  const Mounted& archive_;
+  Archive& archive_;
   const Contents& contents_;
   Keyring* keyring_;
   binlog::ManifestLink last_sent_;

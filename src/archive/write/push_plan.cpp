@@ -27,12 +27,12 @@ bool fills_gaps_in(const ArchivedFile& last, binlog::Files files, Keyring* keyri
   return mark_of(log) == pieces.mark && log.header_size() + log.size() >= pieces.end();
 }
 
-void demand_succession(binlog::Files files, const io::Path& directory, const Mounted& archive, const Contents& contents,
+void demand_succession(binlog::Files files, const io::Path& directory, Archive& archive, const Contents& contents,
                        Keyring* keyring) {
   if (contents.files.empty() || fills_gaps_in(contents.files.back(), files, keyring)) return;
-  const auto found = binlog::history::judge_succession(archive.members(contents), files, keyring);
+  const auto found = binlog::history::judge_succession(archive.files(contents), files, keyring);
   if (!found) return;
-  const std::string& url = archive.view().location().url;
+  const std::string& url = archive.location().url;
   if (!found->certain()) return report(Severity::warning, cat("where ", url, " ends, ", found->message()));
   throw PushRefused(ErrorCode::exists,
                     cat(directory, " does not continue the history in ", url, ": ", found->message()),
@@ -56,7 +56,7 @@ void admit_plain_log(const std::string& name, const PushOptions& options) {
                     "archive a copy from `binvault encrypt`, or say --allow-plain-logs");
 }
 
-PushPlan PushPlan::of(binlog::Files files, const io::Path& directory, const Mounted& archive, const Contents& contents,
+PushPlan PushPlan::of(binlog::Files files, const io::Path& directory, Archive& archive, const Contents& contents,
                       const PushOptions& options) {
   for (const binlog::FileRef& file : files) {
     if (file->origin && file->origin->to_string() == file->name) continue;
@@ -66,23 +66,24 @@ PushPlan PushPlan::of(binlog::Files files, const io::Path& directory, const Moun
   demand_succession(files, directory, archive, contents, options.keyring.get());
   if (files.empty()) return {};
 
-  PushPlan survey{std::max(count_pruned(files, contents), binlog::history::oldest_present(files))};
-  for (const binlog::FileRef& file : files.first(survey.start)) survey.archived.insert(file->name);
-  for (const binlog::FileRef& file : files.subspan(survey.start)) {
+  PushPlan plan{std::max(count_pruned(files, contents), binlog::history::oldest_present(files))};
+  for (const binlog::FileRef& file : files.first(plan.start)) plan.archived.insert(file->name);
+  for (const binlog::FileRef& file : files.subspan(plan.start)) {
     const ArchivedFile* there = contents.find(file->name);
     const bool closed_there = there != nullptr && there->log;
-    const auto log = binlog::unless_unreadable([&] { return binlog::LogFile::open_locked(*file); });
+    const auto log = tolerate(binlog::Unreadable::missing | binlog::Unreadable::damaged,
+                              [&] { return binlog::LogFile::open_locked(*file); });
     const bool plain = log && log->key_id().empty();
-    if (log) survey.key_ids.insert(log->key_id());
+    if (log) plan.key_ids.insert(log->key_id());
     if (plain && !closed_there) admit_plain_log(file->name, options);
     if (!closed_there) continue;
     if (log && !log->packed() && log->header_size() + log->size() > there->log->size) {
-      survey.problems.push_back({file->name, Error(ErrorCode::exists, cat("the archive has a shorter ", file->name))});
+      plan.problems.push_back({file->name, Error(ErrorCode::exists, cat("the archive has a shorter ", file->name))});
     } else if (there->manifest || plain) {
-      survey.archived.insert(file->name);
+      plan.archived.insert(file->name);
     }
   }
-  return survey;
+  return plan;
 }
 
 }  // namespace binvault::archive

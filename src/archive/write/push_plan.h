@@ -4,7 +4,7 @@
 
 #include <set>
 
-#include "archive/read/volume.h"
+#include "archive/read/archive.h"
 #include "binvault/archive.h"
 
 namespace binvault::archive {
@@ -16,7 +16,7 @@ struct PushPlan {
   std::vector<FileProblem> problems{};
 
   /// Throws a `PushRefused` unless the files go on from the archive's and are all fit for it.
-  [[nodiscard]] static PushPlan of(binlog::Files files, const io::Path& directory, const Mounted& archive,
+  [[nodiscard]] static PushPlan of(binlog::Files files, const io::Path& directory, Archive& archive,
                                    const Contents& contents, const PushOptions& options);
 };
 

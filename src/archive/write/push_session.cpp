@@ -6,7 +6,6 @@
 #include "binlog/history/chain.h"
 #include "binlog/storage/progress_meter.h"
 #include "binvault/diagnostics.h"
-#include "io/files.h"
 
 namespace binvault::archive {
 namespace {
@@ -19,7 +18,7 @@ constexpr std::uint64_t least_size_for_background = 8U << 20;
 constexpr std::uint64_t max_bytes_in_pieces = 64U << 20;
 constexpr std::size_t max_backlog = 16;
 
-View::Snapshot contents_of(View& view) try { return view.known(); } catch (const Error& error) {
+Archive::Snapshot contents_of(Archive& archive) try { return archive.known(); } catch (const Error& error) {
   if (error.code() != ErrorCode::not_found) throw;
   return std::make_shared<Contents>(Listing{});
 }
@@ -30,12 +29,13 @@ PushSession::PushSession(const Setup& setup, const io::Path& directory, std::sha
     : options_(setup.options),
       upload_state_(setup.upload_state),
       logs_(std::move(logs)),
-      archive_(setup.location, [this, cancelled = setup.cancelled] { return closing_ || cancelled(); }),
-      contents_(contents_of(archive_.view())),
-      lease_(archive_.view().store(), setup.location, *contents_, directory, options_, upload_state_),
+      archive_(std::make_shared<Archive>(setup.location,
+                                         [this, cancelled = setup.cancelled] { return closing_ || cancelled(); })),
+      contents_(contents_of(*archive_)),
+      lease_(archive_->store(), setup.location, *contents_, directory, options_, upload_state_),
       first_files_(logs_ ? logs_->files() : std::vector<binlog::FileRef>()),
-      plan_(PushPlan::of(first_files_, directory, archive_, *contents_, options_)),
-      closed_files_(lease_, archive_, *contents_, options_.keyring.get()) {
+      plan_(PushPlan::of(first_files_, directory, *archive_, *contents_, options_)),
+      closed_files_(lease_, *archive_, *contents_, options_.keyring.get()) {
   upload_state_.start_over(plan_.archived);
 }
 
@@ -53,7 +53,7 @@ void PushSession::begin() {
 
   const auto is_there = [this](const binlog::FileRef& file) { return contents_->find(file->name) != nullptr; };
   const bool adjoins = !contents_->files.empty() && std::ranges::none_of(first_files_, is_there);
-  enter({first_files_[plan_.start], adjoins ? archive_.members(*contents_).back() : nullptr});
+  enter({first_files_[plan_.start], adjoins ? archive_->files(*contents_).back() : nullptr});
 }
 
 void PushSession::step(Pace pace, const Progress& progress) {
@@ -164,7 +164,7 @@ bool PushSession::goes_in_pieces_first(const LogFile& log) {
 
 void PushSession::settle() {
   std::erase_if(unsettled_, [this](const Place& place) {
-    if (upload_state_.has(place.file->name) && !io::exists(place.file->path)) return true;
+    if (upload_state_.has(place.file->name) && !place.file->present()) return true;
     bool waits = false;
     about_one_file(place.file->name, [&] {
       waits = !binlog::is_closed(LogFile::open(*place.file, options_.keyring.get()), false);

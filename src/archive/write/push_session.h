@@ -55,8 +55,8 @@ class PushSession {
   UploadState& upload_state_;
   const std::shared_ptr<binlog::Catalog> logs_;
   std::atomic<bool> closing_ = false;
-  const Mounted archive_;
-  const View::Snapshot contents_;
+  const std::shared_ptr<Archive> archive_;
+  const Archive::Snapshot contents_;
   WriterLease lease_;
   const std::vector<binlog::FileRef> first_files_;
   const PushPlan plan_;

@@ -1,7 +1,6 @@
 #include "archive/write/upload_state.h"
 
 #include "base/text.h"
-#include "io/files.h"
 
 namespace binvault::archive {
 namespace {
@@ -10,7 +9,7 @@ bool is_still_the_end(const UploadState::Sighting& sighting) try {
   if (!sighting.file) return true;
   const binlog::StoredFile& file = *sighting.file;
   return UploadState::Sighting::of(sighting.file).size == sighting.size &&
-         !io::exists(io::parent_of(file.path) / file.origin.value_or(binlog::LogName{}).next().to_string());
+         !file.sibling(file.origin.value_or(binlog::LogName{}).next().to_string()).present();
 } catch (const Error&) {
   return false;
 }
@@ -19,7 +18,7 @@ bool is_still_the_end(const UploadState::Sighting& sighting) try {
 
 UploadState::Sighting UploadState::Sighting::of(const binlog::FileRef& last) {
   Sighting sighting{last};
-  sighting.size = io::fs().status(last->path).value_or(io::Status{}).size;
+  sighting.size = last->status().value_or(io::Status{}).size;
   return sighting;
 }
 

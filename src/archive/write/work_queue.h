@@ -7,6 +7,8 @@
 #include <mutex>
 #include <thread>
 
+#include "base/logger.h"
+
 namespace binvault::archive {
 
 /// Runs jobs in order on a thread of its own. After one has thrown, it runs no other, and each call throws that.
@@ -15,7 +17,7 @@ class WorkQueue {
   void add(std::function<void()> job) {
     const std::lock_guard lock(mutex_);
     jobs_.push_back(std::move(job));
-    if (!thread_.joinable()) thread_ = std::jthread([this](const std::stop_token& stop) { work(stop); });
+    if (!thread_.joinable()) thread_ = std::jthread(Logger::carry([this](const std::stop_token& stop) { work(stop); }));
     changed_.notify_all();
   }
 

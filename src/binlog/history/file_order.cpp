@@ -8,14 +8,15 @@
 #include "base/text.h"
 #include "binlog/history/compare.h"
 #include "binlog/scan/file_end_state.h"
+#include "binlog/storage/mounts.h"
 #include "binvault/diagnostics.h"
 
 namespace binvault::binlog::history {
 namespace {
 
-/// Rises from file to file of one history. Times come last, since a replica's files bear its source's.
+/// A sort key that rises from file to file of one history. Times come last, since a replica's files bear its source's.
 auto age_of(const FileHead& head) {
-  long double previous = 0;  // Which holds any sum of 63-bit counts closely enough.
+  long double previous = 0;  // A long double holds any sum of 63-bit counts closely enough.
   for (const GtidRange& range : head.previous.value_or(GtidSet{}).ranges()) {
     previous += static_cast<long double>(range.last - range.first + 1);
   }
@@ -27,8 +28,10 @@ struct Candidate {
   StoredFile file;
   std::optional<FileHead> head{};
 
-  Candidate(const io::Path& path, Keyring* keyring) : file{path, log_name_of(path)} {
-    head = unless_unreadable([&] {
+  Candidate(const io::Path& path, Keyring* keyring) : file(StoredFile::at(path)) {
+    file.origin.reset();
+    // An unreadable file goes last, and the reader that gets there reports it.
+    head = tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, [&] {
       LogFile log = LogFile::open(path, keyring);
       FileHead found = FileHead::read(log);
       const std::string next = FileEndState::sample(log, found).next_file;
@@ -39,33 +42,33 @@ struct Candidate {
   }
 };
 
-/// Such as a time in the place of the server's number.
+/// Whether the files are numbered by something else than their server, such as by a Unix time.
 bool has_foreign_number(const FoundSet& set) {
   constexpr std::uint64_t least_time = 1'000'000'000;
   return !set.index_path.empty() && LogName::parse(set.entries.front().name)->number >= least_time;
 }
 
-/// Takes the renamed sets out of `sets`, which have no index.
-std::vector<Candidate> take_renamed(std::vector<FoundSet>& sets, Keyring* keyring) {
+/// Takes the renamed sets out of `all`, which are a directory's and have no index.
+std::vector<Candidate> take_renamed(std::vector<Series>& all, Keyring* keyring) {
   std::vector<Candidate> renamed;
-  std::set<std::string> bases;  // That the renamed files had.
+  std::set<std::string> bases;  // The base names that the renamed files once had.
   const auto take_if = [&](const auto& chosen) {
-    std::erase_if(sets, [&](const FoundSet& set) {
-      if (!chosen(set)) return false;
-      for (const io::Path& path : set.paths()) {
-        if (const auto& origin = renamed.emplace_back(path, keyring).file.origin) bases.insert(origin->base);
+    std::erase_if(all, [&](const Series& series) {
+      if (!chosen(*series.set)) return false;
+      for (const FileRef& file : series.files) {
+        if (const auto& origin = renamed.emplace_back(file->path, keyring).file.origin) bases.insert(origin->base);
       }
       return true;
     });
   };
   take_if([](const FoundSet& set) { return set.index_path.empty() || has_foreign_number(set); });
+  if (all.size() + renamed.size() < 2) return renamed;
 
   // Names with a prefix, such as a date, look like many sets. So do the logs of many servers, whose numbers overlap.
   std::map<std::uint64_t, int> uses;
-  for (const FoundSet& set : sets) {
-    for (const IndexEntry& entry : set.entries) ++uses[LogName::parse(entry.name)->number];
+  for (const Series& series : all) {
+    for (const FileRef& file : series.files) ++uses[file->origin->number];
   }
-  if (sets.size() + renamed.size() < 2) return renamed;
   const auto numbers_its_own = [&](const FoundSet& set) {
     return std::ranges::all_of(set.entries,
                                [&](const IndexEntry& entry) { return uses[LogName::parse(entry.name)->number] == 1; });
@@ -75,21 +78,16 @@ std::vector<Candidate> take_renamed(std::vector<FoundSet>& sets, Keyring* keyrin
     return origin && origin->base != set.name;
   });
   take_if([&](const FoundSet& set) {
-    return numbers_its_own(set) && std::ranges::any_of(bases, [&](const std::string& base) {
-             return set.name.find(base) != std::string::npos;
-           });
+    const auto is_in_name = [&](const std::string& base) { return set.name.find(base) != std::string::npos; };
+    return numbers_its_own(set) && std::ranges::any_of(bases, is_in_name);
   });
   return renamed;
 }
 
 void drop_copies(std::vector<Candidate>& files, Keyring* keyring) {
   const auto is_copy = [&](const Candidate& shorter, const Candidate& longer) {
-    return unless_unreadable([&] {
-             LogFile whole = LogFile::open(longer.file, keyring);
-             LogFile start = LogFile::open(shorter.file, keyring);
-             return begins_with(whole, start);
-           })
-        .value_or(false);
+    const auto compare = [&] { return begins_with(longer.file, shorter.file, keyring); };
+    return tolerate(Unreadable::damaged, compare).value_or(false);
   };
   const auto alike = [](const Candidate& a, const Candidate& b) {
     return a.head && b.head && a.head->content != FileHead::Content::nothing && a.head->time == b.head->time &&
@@ -119,7 +117,7 @@ bool gtids_only_grow(const std::vector<Candidate>& files) {
 }
 
 Series series_of(const std::vector<Candidate>& files) {
-  Series series;
+  Series series{.renamed = true};
   for (const Candidate& file : files) series.files.push_back(std::make_shared<StoredFile>(file.file));
   return series;
 }
@@ -156,15 +154,12 @@ Series in_order(std::vector<Candidate> files, Keyring* keyring) {
 }  // namespace
 
 std::vector<Series> find_series(const io::Path& path, Keyring* keyring) {
-  std::vector<FoundSet> sets = discover(path);
-  std::vector<Candidate> renamed;
-  if (io::fs().status(path).value_or(io::Status{}).kind == io::Status::Kind::directory &&
-      std::ranges::none_of(sets, &FoundSet::has_index)) {
-    renamed = take_renamed(sets, keyring);
-  }
-  std::vector<Series> all;
-  all.reserve(sets.size() + 2);
-  for (FoundSet& set : sets) all.push_back({files_at(set.paths()), std::move(set)});
+  std::vector<Series> all = storage_for(path)->list(path);
+  const auto may_be_renamed = [](const Series& series) { return series.set && !series.set->has_index; };
+  if (!std::ranges::all_of(all, may_be_renamed) ||
+      io::fs().status(path).value_or(io::Status{}).kind != io::Status::Kind::directory)
+    return all;
+  std::vector<Candidate> renamed = take_renamed(all, keyring);
   const auto relay = std::stable_partition(renamed.begin(), renamed.end(),
                                            [](const Candidate& file) { return !file.head || !file.head->relay; });
   if (relay != renamed.begin()) all.push_back(in_order({renamed.begin(), relay}, keyring));
@@ -181,8 +176,9 @@ std::vector<FileRef> merge_in_order(Files first, Files second, Keyring* keyring)
     // Whatever is in both lists comes after all that either has before it.
     if (in_second.contains(a.name) != in_first.contains(b.name)) return in_first.contains(b.name);
     if (a.origin->base == b.origin->base) return a.origin <= b.origin;
-    const auto earlier = FileHead::if_readable(a, keyring);
-    const auto later = FileHead::if_readable(b, keyring);
+    constexpr Unreadable unreadable = Unreadable::missing | Unreadable::damaged | Unreadable::no_key;
+    const auto earlier = FileHead::read_or_skip(unreadable, a, keyring);
+    const auto later = FileHead::read_or_skip(unreadable, b, keyring);
     return !earlier || !later || age_of(*earlier) <= age_of(*later);
   };
   std::vector<FileRef> merged;

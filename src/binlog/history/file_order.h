@@ -2,20 +2,14 @@
 
 // The order of files whose names do not give it.
 
-#include "binlog/storage/discovery.h"
-#include "binlog/storage/stored_file.h"
+#include "binlog/storage/log_storage.h"
 #include "binvault/keyring.h"
 
 namespace binvault::binlog::history {
 
-/// Files that should be one history.
-struct Series {
-  std::vector<FileRef> files{};
-  /// Nothing for files that an archive has renamed.
-  std::optional<FoundSet> set{};
-};
+using binlog::Series;
 
-/// The sets that `discover` finds, with a directory's renamed logs put together in the order of their content.
+/// The sets that a user's path stands for. A directory's renamed logs are put together, in the order of their content.
 /// Of two copies of one log it takes the longer, with a warning.
 [[nodiscard]] std::vector<Series> find_series(const io::Path& path, Keyring* keyring);
 

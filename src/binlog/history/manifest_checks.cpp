@@ -9,13 +9,12 @@
 #include "binlog/scan/file_end_state.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binvault/diagnostics.h"
-#include "io/files.h"
-#include "io/volume.h"
 
 namespace binvault::binlog::history {
 namespace {
 
-io::Path manifest_of(const StoredFile& file) { return manifest_path(io::parent_of(file.path), file.name); }
+/// A neighbour that cannot be read says nothing against the file that is being judged.
+constexpr Unreadable bad_neighbour = Unreadable::missing | Unreadable::damaged | Unreadable::no_key;
 
 std::optional<StoredFile> next_by_number(const StoredFile& file) {
   if (!file.origin) return std::nullopt;
@@ -26,19 +25,17 @@ Break unproven(const std::string& file, std::string cause, std::string hint) {
   return {.kind = Break::Kind::tampered, .cause = std::move(cause), .hint = std::move(hint), .file = file};
 }
 
-/// Nothing unless the file has a manifest, and that one's length.
+/// A file's first events, or nothing unless the file has a manifest and the length that the manifest records.
 std::optional<FileHead> authenticated_head(const StoredFile& file, Keyring* keyring) {
-  if (!io::exists(manifest_of(file))) return std::nullopt;
-  try {
+  if (!file.has_manifest()) return std::nullopt;
+  const auto read = [&] {
     const LogFile log = LogFile::open(file, keyring);
     return log.fitting_manifest() ? std::optional(FileHead::read(log)) : std::nullopt;
-  } catch (const Error& error) {
-    if (error.code() != ErrorCode::damaged && error.code() != ErrorCode::not_found) throw;
-    return std::nullopt;
-  }
+  };
+  return tolerate(Unreadable::missing | Unreadable::damaged, read).value_or(std::nullopt);
 }
 
-/// Goes back from the file at `place` for as long as its links reach.
+/// Checks the files before `place`, for as far back as each manifest links to the one before.
 std::optional<Break> judge_files_under_head(Files files, std::size_t place, FileHead after, Keyring* keyring) {
   for (const std::size_t oldest = oldest_present(files); place > oldest && after.follows.has_manifest(); --place) {
     std::optional<FileHead> before = authenticated_head(*files[place - 1], keyring);
@@ -84,55 +81,55 @@ std::optional<Break> judge_manifest_link(const FileHead& before, const FileHead&
   return found;
 }
 
-std::optional<Break> judge_file_before(const StoredFile& member, const FileHead& head, Keyring* keyring) {
+std::optional<Break> judge_file_before(const StoredFile& stored, const FileHead& head, Keyring* keyring) {
   if (!is_bare_name(head.follows.name)) return std::nullopt;
-  const auto before = FileHead::if_readable(member.sibling(head.follows.name), keyring);
+  const auto before = FileHead::read_or_skip(bad_neighbour, stored.sibling(head.follows.name), keyring);
   return before ? judge_manifest_link(*before, head) : std::nullopt;
 }
 
-std::optional<Break> judge_file_after(const StoredFile& member, const FileHead& head, const StoredFile* next,
+std::optional<Break> judge_file_after(const StoredFile& stored, const FileHead& head, const StoredFile* next,
                                       Keyring* keyring) {
-  const std::optional<StoredFile> file = next != nullptr ? *next : next_by_number(member);
-  if (!file || !io::exists(manifest_of(*file))) return std::nullopt;
-  const auto after = FileHead::if_readable(*file, keyring);
+  const std::optional<StoredFile> file = next != nullptr ? *next : next_by_number(stored);
+  if (!file || !file->has_manifest()) return std::nullopt;
+  const auto after = FileHead::read_or_skip(bad_neighbour, *file, keyring);
   return after ? judge_manifest_link(head, *after) : std::nullopt;
 }
 
-std::optional<Break> judge_alone(const StoredFile& member, const FileHead& head, Keyring* keyring) {
-  std::optional<Break> found = judge_file_after(member, head, nullptr, keyring);
-  if (!found) found = judge_file_before(member, head, keyring);
-  if (found) found->file = member.name;
+std::optional<Break> judge_alone(const StoredFile& stored, const FileHead& head, Keyring* keyring) {
+  std::optional<Break> found = judge_file_after(stored, head, nullptr, keyring);
+  if (!found) found = judge_file_before(stored, head, keyring);
+  if (found) found->file = stored.name;
   return found;
 }
 
-bool manifest_arrives(const StoredFile& member, const LogFile& file) {
+bool manifest_arrives(const StoredFile& stored, const LogFile& file) {
   const auto deadline = file.disk_file().status().modified + std::chrono::seconds(1);
   const auto now = std::chrono::system_clock::now;
-  for (int tries = 0; tries < 50 && now() < deadline && !io::exists(manifest_of(member)); ++tries) {
+  for (int tries = 0; tries < 50 && now() < deadline && !stored.has_manifest(); ++tries) {
     std::this_thread::sleep_for(std::chrono::milliseconds(20));
   }
-  return load_manifest(file.directory(), file.name(), file.password()).has_value();
+  return load_manifest(stored, file.password()).has_value();
 }
 
-bool requires_manifest(const StoredFile& member, const Assurance& assurance) {
-  return assurance.require_manifests.value_or(io::is_url(member.path));
+bool requires_manifest(const StoredFile& stored, const Assurance& assurance) {
+  return assurance.require_manifests.value_or(stored.storage->traits().requires_manifests);
 }
 
-std::optional<Break> judge_assurance(const StoredFile& member, const LogFile& file, bool last_of_set,
+std::optional<Break> judge_assurance(const StoredFile& stored, const LogFile& file, bool last_of_set,
                                      const Assurance& assurance) {
-  if (!requires_manifest(member, assurance) || file.manifest()) return std::nullopt;
+  if (!requires_manifest(stored, assurance) || file.manifest()) return std::nullopt;
   const std::string_view waiver =
       assurance.require_manifests ? "leave out --require-manifests" : "add --allow-unauthenticated";
   if (file.key_id().empty()) {
-    return unproven(member.name, cat(member.name, " is plain, so no manifest authenticates it"),
+    return unproven(stored.name, cat(stored.name, " is plain, so no manifest authenticates it"),
                     cat("to read it all the same, ", waiver));
   }
   if (file.disk_file().proves_itself()) return std::nullopt;
-  // An archive has every file either closed or in pieces.
-  const bool may_be_a_writers = last_of_set && !io::is_url(member.path);
-  if (may_be_a_writers && (!is_closed(file, true) || manifest_arrives(member, file))) return std::nullopt;
+  // Only a local writer's last file can be in use. An archive has each file closed, or in authenticated pieces.
+  const bool may_be_a_writers = last_of_set && stored.storage->traits().local;
+  if (may_be_a_writers && (!is_closed(file, true) || manifest_arrives(stored, file))) return std::nullopt;
   return unproven(
-      member.name, cat(member.name, " has no manifest, so it cannot be authenticated"),
+      stored.name, cat(stored.name, " has no manifest, so it cannot be authenticated"),
       cat(may_be_a_writers ? "if binvault was killed as it closed the file, its next start makes one; " : "",
           "if you trust the file as it is, `binvault manifest build` makes one; to read it without, ", waiver));
 }
@@ -169,7 +166,7 @@ void demand_head(const std::vector<Series>& sets, const Assurance& assurance, Ke
 
 std::optional<Break> judge_last_manifest(const StoredFile& last) {
   const std::optional<StoredFile> next = next_by_number(last);
-  if (!next || !io::exists(manifest_of(*next)) || next->present()) return std::nullopt;
+  if (!next || !next->has_manifest() || next->present()) return std::nullopt;
   return Break{Break::Kind::early_end, Break::Certainty::possible,
                cat("the logs end with ", last.name, ", but there is a manifest of ", next->name)};
 }
@@ -178,7 +175,8 @@ std::string head_of(const std::vector<Series>& sets, Keyring* keyring) {
   std::string of_relay;
   for (const Series& series : sets) {
     for (const FileRef& file : backwards(series.files)) {
-      const auto head = unless_unreadable([&] { return authenticated_head(*file, keyring); }).value_or(std::nullopt);
+      const auto head =
+          tolerate(Unreadable::no_key, [&] { return authenticated_head(*file, keyring); }).value_or(std::nullopt);
       if (!head) continue;
       if (!head->relay) return to_hex(head->own.head);
       of_relay = to_hex(head->own.head);

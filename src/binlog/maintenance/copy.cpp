@@ -11,6 +11,7 @@
 #include "binlog/maintenance/verifier.h"
 #include "binlog/manifest/manifest_writer.h"
 #include "binlog/storage/mirror_mark.h"
+#include "binlog/storage/mounts.h"
 #include "binlog/storage/progress_meter.h"
 #include "binlog/storage/server_uuid.h"
 #include "binvault/diagnostics.h"
@@ -46,10 +47,10 @@ void check_copy(const std::vector<history::Series>& sets, const io::Path& direct
   for (const history::Series& set : sets) {
     for (std::size_t place = 0; place < set.files.size(); ++place) {
       const FileRef& file = set.files[place];
-      const io::Path& source = file->path;
+
       check_opens(set.files, place, options.source_keyring, options.assurance);
       const io::Path target = directory / file->name;
-      if (io::same_file(source, target)) {
+      if (file->storage->traits().local && io::same_file(file->path, target)) {
         throw Error(ErrorCode::invalid_argument, cat(target, " would be written over its own source"),
                     "name another directory");
       }
@@ -178,7 +179,10 @@ Report copy_logs(const io::Path& path, const io::Path& directory, Keyring* keyri
                                        options.overwrite == Overwrite::yes ? Force::yes : Force::no);
   for (const FoundSet& there : sets_in(directory)) {
     // Its index would be written anew, and lose the way to its logs.
-    const auto is_copied = [&](const history::Series& series) { return series.set && series.set->name == there.name; };
+    const auto is_copied = [&](const history::Series& series) {
+      const auto& origin = series.files.back()->origin;
+      return !series.renamed && origin && origin->base == there.name;
+    };
     if (std::ranges::any_of(sets, is_copied)) check_logs_beside_index(there);
   }
   // So that a mirror can go on in a copy of it that is under other keys.
@@ -199,11 +203,12 @@ Report copy_logs(const io::Path& path, const io::Path& directory, Keyring* keyri
 
 Report decrypt(const std::filesystem::path& file, Keyring* keyring, const ByteSink& sink, const Progress& progress,
                const Assurance& assurance) {
-  binlog::history::demand_head({{binlog::files_at({file})}}, assurance, keyring);
+  const auto stored = std::make_shared<const binlog::StoredFile>(binlog::file_for(file));
+  binlog::history::demand_head({{{stored}}}, assurance, keyring);
   binlog::ProgressMeter meter(progress);
-  meter.expect(file);
+  meter.expect(*stored);
   binlog::Verifier verifier(keyring, assurance);
-  verifier.check(binlog::StoredFile::at(file), true, meter.counting(sink), true);
+  verifier.check(*stored, true, meter.counting(sink), true);
   meter.finish();
   return verifier.finish();
 }

@@ -16,7 +16,8 @@ io::Path index_for(const history::Series& copied, const io::Path& directory) {
   for (const FileRef& file : copied.files) bases.insert(file->origin->base);
   const auto of_copies = [&](const IndexEntry& entry) { return bases.contains(LogName::parse(entry.name)->base); };
   for (const FoundSet& set : sets_in(directory)) {
-    const bool same_name = copied.set->has_index && set.index_path.filename() == copied.set->index_path.filename();
+    const bool same_name =
+        copied.set && copied.set->has_index && set.index_path.filename() == copied.set->index_path.filename();
     if (set.has_index && (same_name || std::ranges::any_of(set.entries, of_copies))) return set.index_path;
   }
   return directory / cat(copied.files.back()->origin->base, ".index");
@@ -61,7 +62,7 @@ IndexedCopies index_copies(const history::Series& copied, const io::Path& direct
   std::set<std::string> copies;
   for (const FileRef& file : copied.files) added.push_back(directory / *copies.insert(file->name).first);
   // An index names only numbered files. Renamed ones are put in order by whoever reads them.
-  if (!copied.set || !copied.files.back()->origin) return {files_at(added)};
+  if (copied.renamed || !copied.files.back()->origin) return {files_at(added)};
   const io::Path path = index_for(copied, directory);
   std::vector<io::Path> had;
   for (const IndexEntry& entry : io::exists(path) ? read_index(path) : Index{}) had.push_back(directory / entry.name);

@@ -5,6 +5,7 @@
 #include "base/text.h"
 #include "binlog/maintenance/log_search.h"
 #include "binlog/storage/log_file.h"
+#include "binlog/storage/mounts.h"
 #include "binvault/diagnostics.h"
 #include "binvault/log.h"
 #include "io/files.h"
@@ -57,7 +58,7 @@ class NeededKeys {
     if (id) newest_[id->server] = std::max(newest_[id->server], id->number);
     // One damaged digit would make a header name the wrong key, and the right one look unused.
     if (!id || servers_.contains(id->server) || keyring_.fetch(id->to_string())) {
-      static_cast<void>(binlog::LogFile::open(log, &keyring_));
+      static_cast<void>(binlog::LogFile::open(binlog::file_for(log), &keyring_));
     } else {
       for (const Uuid& server : servers_) ids_.insert(keyring::KeyId{server, id->number}.to_string());
     }
@@ -86,7 +87,10 @@ std::vector<std::string> prune_keys(Keyring& keyring, const std::vector<std::fil
   for (const io::Path& path : directories) {
     const bool identity_only = is_identity_file(path);
     // An archive has no identity. It is named so that the keys of its files stay.
-    if (const auto server = directory_uuid(identity_only ? io::parent_of(path) : path)) servers.insert(*server);
+    // An archive names no server, and its headers alone tell which keys it needs.
+    const bool local = binlog::storage_for(path)->traits().local;
+    if (const auto server = local ? directory_uuid(identity_only ? io::parent_of(path) : path) : std::nullopt)
+      servers.insert(*server);
     if (!identity_only) places.push_back(path);
   }
   if (places.empty()) {

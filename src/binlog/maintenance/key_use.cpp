@@ -7,6 +7,7 @@
 #include "binlog/maintenance/log_search.h"
 #include "binlog/storage/discovery.h"
 #include "binlog/storage/log_file.h"
+#include "binlog/storage/mounts.h"
 #include "binvault/diagnostics.h"
 #include "binvault/keys.h"
 #include "io/files.h"
@@ -21,7 +22,8 @@ std::vector<io::Path> logs_under(const std::vector<io::Path>& paths) {
   std::vector<io::Path> logs;
   for (const io::Path& path : paths) {
     const std::size_t before = logs.size();
-    if (io::fs().status(path).value_or(io::Status{}).kind == io::Status::Kind::directory) {
+    if (binlog::storage_for(path)->traits().local &&
+        io::fs().status(path).value_or(io::Status{}).kind == io::Status::Kind::directory) {
       std::ranges::reverse_copy(binlog::all_logs_in(path), std::back_inserter(logs));
     }
     if (logs.size() > before) continue;
@@ -81,7 +83,7 @@ KeyCheck check_keys(Keyring& keyring, const std::vector<std::filesystem::path>& 
   KeyCheck check;
   for (const io::Path& path : logs_under(paths)) {
     try {
-      static_cast<void>(binlog::LogFile::open(path, &keyring));
+      static_cast<void>(binlog::LogFile::open(binlog::file_for(path), &keyring));
       ++check.opened;
     } catch (const Error& error) {
       if (keyring::is_keyring_failure(error)) throw;

@@ -6,6 +6,7 @@
 #include "base/cat.h"
 #include "binlog/storage/discovery.h"
 #include "binlog/storage/log_file.h"
+#include "binlog/storage/mounts.h"
 #include "binlog/storage/stray_files.h"
 #include "io/files.h"
 #include "io/set_aside.h"
@@ -133,6 +134,13 @@ class LogSearch {
 
 void search_logs(const io::Path& path, const std::function<void(const io::Path&)>& visit,
                  const std::function<void(const Error&)>& trouble) {
+  if (const auto storage = storage_for(path); !storage->traits().local) {
+    // Only a local directory has subdirectories, links and files that are set aside.
+    for (const Series& series : storage->list(path)) {
+      for (const FileRef& file : series.files) visit(file->path);
+    }
+    return;
+  }
   LogSearch search(visit, trouble);
   const bool directory = io::fs().status(path).value_or(io::Status{}).kind == io::Status::Kind::directory;
   directory ? search.in_directory(path, LogSearch::Depth::all) : search.in_file(path);

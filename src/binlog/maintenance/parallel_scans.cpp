@@ -2,8 +2,8 @@
 
 #include <system_error>
 
+#include "binlog/storage/log_storage.h"
 #include "io/files.h"
-#include "io/volume.h"
 
 namespace binvault::binlog {
 
@@ -22,10 +22,10 @@ std::optional<ParallelScan> ParallelScans::next() {
 
 ParallelScans::Pending ParallelScans::start(std::size_t place) try {
   constexpr std::uint64_t worth_a_thread = 256U << 10;
-  const io::Path& path = files_[place]->path;
+  const StoredFile& stored = *files_[place];
   // An archive fetches ahead by itself, within its own bound on memory.
-  if (io::is_url(path) || io::fs().status(path).value_or(io::Status{}).size < worth_a_thread) return {};
-  LogFile file = LogFile::open(path, keyring_);
+  if (!stored.storage->traits().local || stored.status().value_or(io::Status{}).size < worth_a_thread) return {};
+  LogFile file = LogFile::open(stored, keyring_);
   if (!is_closed(file, place + 1 == files_.size())) return {};
   return std::async(std::launch::async, &ParallelScans::scan, this, std::move(file));
 } catch (const Error& error) {

@@ -46,7 +46,7 @@ class Rewrapper {
   }
 
   void take(const io::Path& path) {
-    if (const std::string id = LogFile::open_locked(path).key_id(); id.empty() || id == key_.id) return;
+    if (const std::string id = LogFile::open_locked(StoredFile::at(path)).key_id(); id.empty() || id == key_.id) return;
     LogFile file = LogFile::open(path, &keyring_, io::Access::write);
     const io::Status status = file.disk_file().status();
     if (status.links > 1) {

@@ -52,7 +52,8 @@ Fault narrowed(const Fault& fault, LogFile file) {
 /// What is set aside beside these logs, unless `path` names just one of them.
 std::vector<io::Path> set_aside_with(const io::Path& path, const std::vector<history::Series>& sets) {
   const io::Path& log = sets.front().files.back()->path;
-  if (log.lexically_normal() == path.lexically_normal()) return {};
+  if (!sets.front().files.back()->storage->traits().local || log.lexically_normal() == path.lexically_normal())
+    return {};
   try {
     return io::logs_set_aside(log.parent_path());
   } catch (const Error&) {
@@ -134,8 +135,8 @@ void Verifier::judge_manifest(const LogFile& log) {
     file.manifest_made_later = log.manifest()->made_later;
   } else if (log.disk_file().proves_itself() && !log.key_id().empty()) {
     file.authenticated = depth_ == Depth::content && file.passes();
-  } else if (io::exists(manifest_path(log.directory(), log.name())) && file.status == FileStatus::ok &&
-             !load_manifest(log.directory(), log.name(), log.password())) {
+  } else if (log.stored().has_manifest() && file.status == FileStatus::ok &&
+             !load_manifest(log.stored(), log.password())) {
     report(Severity::warning,
            report_.warnings.emplace_back(
                cat("the manifest of ", log.name(), " is cut short; `binvault manifest build` makes it again")));

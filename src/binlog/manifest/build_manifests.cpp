@@ -20,7 +20,7 @@ BuiltManifests build_manifests(const std::filesystem::path& path, Keyring& keyri
   binlog::ProgressMeter meter(progress);
   for (const auto& set : sets) {
     for (const binlog::FileRef& file : set.files) {
-      if (!io::exists(binlog::manifest_path(io::parent_of(file->path), file->name))) meter.expect(*file);
+      if (!file->has_manifest()) meter.expect(*file);
     }
   }
   const ByteSink tap = [&meter](Bytes bytes) { meter.advance(bytes.size()); };

@@ -34,6 +34,7 @@ class Catalog {
   virtual ~Catalog() = default;
 
   [[nodiscard]] static const std::shared_ptr<Catalog>& of(const LogView& view) noexcept { return view.catalog_; }
+  [[nodiscard]] static LogView view(std::shared_ptr<Catalog> catalog) { return LogView(std::move(catalog)); }
 
   [[nodiscard]] Keyring* keyring() const noexcept { return keyring_.get(); }
   [[nodiscard]] const Assurance& assurance() const noexcept { return assurance_; }

@@ -1,22 +1,14 @@
 #include <algorithm>
 
 #include "base/cat.h"
-#include "binlog/history/manifest_checks.h"
-#include "binlog/read/directory_catalog.h"
+#include "binlog/read/storage_catalog.h"
 #include "binlog/scan/file_head.h"
 
 namespace binvault {
 
 std::vector<LogView> LogView::open_all(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring,
                                        const Assurance& assurance) {
-  const auto sets = binlog::history::find_series(path, keyring.get());
-  binlog::history::demand_head(sets, assurance, keyring.get());
-  std::vector<LogView> views;
-  views.reserve(sets.size());
-  for (const auto& series : sets) {
-    views.push_back(LogView(std::make_shared<binlog::DirectoryCatalog>(series, keyring, assurance)));
-  }
-  return views;
+  return binlog::open_views(binlog::history::find_series(path, keyring.get()), keyring, assurance);
 }
 
 LogView LogView::open(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring,
@@ -36,16 +28,13 @@ Position LogView::end() const { return catalog_->committed().end; }
 GtidSet LogView::gtid_executed() const { return catalog_->committed().gtids; }
 
 std::vector<FileInfo> LogView::files() const {
-  std::vector<io::Path> paths;  // Not the references, which would hold up a purge.
-  for (const binlog::FileRef& file : catalog_->files()) paths.push_back(file->path);
+  std::vector<binlog::StoredFile> files;  // Copies, since the references would hold up a purge.
+  for (const binlog::FileRef& file : catalog_->files()) files.push_back(*file);
   std::vector<FileInfo> infos;
-  for (const io::Path& path : paths) {
-    try {
-      infos.push_back(inspect(path));
-    } catch (const Error& error) {
-      if (error.code() != ErrorCode::not_found && error.code() != ErrorCode::damaged) throw;
-      infos.push_back({binlog::log_name_of(path), io::fs().status(path).value_or(io::Status{}).size});
-    }
+  for (const binlog::StoredFile& file : files) {
+    const auto info =
+        tolerate(binlog::Unreadable::missing | binlog::Unreadable::damaged, [&] { return inspect(file); });
+    infos.push_back(info ? *info : FileInfo{file.name, file.status().value_or(io::Status{}).size});
   }
   return infos;
 }
@@ -53,7 +42,7 @@ std::vector<FileInfo> LogView::files() const {
 GtidSet LogView::gtid_purged() const {
   const std::vector<binlog::FileRef> files = catalog_->files();
   if (files.empty()) return {};
-  const io::Path& oldest = files[binlog::history::oldest_present(files)]->path;
+  const binlog::StoredFile& oldest = *files[binlog::history::oldest_present(files)];
   return binlog::FileHead::read(oldest, catalog_->keyring()).previous.value_or(GtidSet{});
 }
 

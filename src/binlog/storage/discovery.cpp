@@ -12,8 +12,7 @@
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 
-namespace binvault {
-namespace binlog {
+namespace binvault::binlog {
 namespace {
 
 constexpr std::string_view index_suffix = ".index";
@@ -164,12 +163,4 @@ std::vector<io::Path> all_logs_in(const io::Path& directory) {
   return logs;
 }
 
-}  // namespace binlog
-
-std::vector<LogSet> find_logs(const std::filesystem::path& path) {
-  std::vector<LogSet> sets;
-  for (const binlog::FoundSet& set : binlog::discover(path)) sets.push_back({set.name, set.paths()});
-  return sets;
-}
-
-}  // namespace binvault
+}  // namespace binvault::binlog

@@ -18,6 +18,8 @@ struct FoundSet {
   Index entries{};
   /// Files of this base name that the index lacks, oldest first.
   std::vector<std::string> unindexed{};
+  /// Of the index, just before a follower of the set last read it.
+  std::optional<io::Status> index_status{};
 
   /// Where to read the entries. That is beside the index, unless none is there and the index is kept apart
   /// from its logs. Writers must not use this: they stay in `directory`.

@@ -5,6 +5,7 @@
 #include "base/cat.h"
 #include "binlog/format/event_layout.h"
 #include "binlog/storage/manifest_folder.h"
+#include "binlog/storage/mounts.h"
 #include "io/files.h"
 
 namespace binvault {
@@ -24,16 +25,6 @@ Header decode_header(Bytes start, const std::string& name) {
 
 }  // namespace
 
-LogFile LogFile::open_stored(const io::Path& path, io::Access access) {
-  const auto status = io::fs().status(path);
-  if (!status) {
-    if (const io::Path packed = stored_path(path); packed != path) return open_stored(packed, access);
-    throw Error(ErrorCode::not_found, cat(path, " is missing"));
-  }
-  if (status->kind != io::Status::Kind::regular) throw Error(ErrorCode::damaged, cat(path, " is not a regular file"));
-  return {io::fs().open(path, access), path};
-}
-
 std::size_t LogFile::read_stored(io::FileOffset offset, MutableBytes out) const {
   return decompressor_ ? decompressor_->read(static_cast<std::uint64_t>(offset), out) : file_->read(offset, out);
 }
@@ -48,10 +39,10 @@ Buffer LogFile::read_start() {
 
 /// Gives `use` the file's header and its stream's first bytes, unless the file is plain. If that throws, it tries
 /// what an unfinished rotation recorded, and then the disk again, in case that rotation ended meanwhile.
-void LogFile::with_header(const io::Path& path, const HeaderUse& use) {
+void LogFile::with_header(const HeaderUse& use) {
   const auto works = [&](Bytes header, Bytes start) {
     try {
-      use(decode_header(header, name_), after_header(start));
+      use(decode_header(header, name()), after_header(start));
       return true;
     } catch (const Error&) {
       return false;
@@ -60,12 +51,12 @@ void LogFile::with_header(const io::Path& path, const HeaderUse& use) {
   const Buffer start = read_start();
   if (to_text(start.bytes()).starts_with(plain_magic)) return;
   if (start.size() < start_size && !storage_fault().empty()) {
-    throw Error(ErrorCode::damaged, cat(path.filename(), " is damaged: ", storage_fault()));
+    throw Error(ErrorCode::damaged, cat(stored_.path.filename(), " is damaged: ", storage_fault()));
   }
   try {
-    return use(decode_header(start.bytes(), name_), after_header(start.bytes()));
+    return use(decode_header(start.bytes(), name()), after_header(start.bytes()));
   } catch (const Error&) {
-    for (const HeaderChange& change : RewrapRecord::load(io::parent_of(path)).value_or(RewrapRecord{}).changes) {
+    for (const HeaderChange& change : stored_.storage->unfinished_rotation().value_or(RewrapRecord{}).changes) {
       const bool same_file = to_text(after_header(start.bytes())).starts_with(to_text(change.fingerprint));
       if (same_file && (works(change.after, start.bytes()) || works(change.before, start.bytes()))) return;
     }
@@ -74,24 +65,24 @@ void LogFile::with_header(const io::Path& path, const HeaderUse& use) {
   }
 }
 
-LogFile LogFile::open(const io::Path& path, Keyring* keyring, io::Access access) {
-  LogFile log = open_stored(path, access);
-  log.with_header(path, [&](const Header& header, Bytes start) { log.unlock(header, start, keyring); });
+LogFile LogFile::open(const StoredFile& stored, Keyring* keyring, io::Access access) {
+  LogFile log(stored.storage->open(stored.path.filename(), access), stored);
+  log.with_header([&](const Header& header, Bytes start) { log.unlock(header, start, keyring); });
   if (log.packed() && access == io::Access::write) {
-    throw Error(ErrorCode::unsupported, cat(log.name_, " is compressed, and so cannot be changed"), "unpack it first");
+    throw Error(ErrorCode::unsupported, cat(log.name(), " is compressed, and so cannot be changed"), "unpack it first");
   }
   return log;
 }
 
-LogFile LogFile::open_locked(const io::Path& path) {
-  LogFile log = open_stored(path, io::Access::read);
-  log.with_header(path, [&](const Header& header, Bytes) { log.header_ = header; });
+LogFile LogFile::open_locked(const StoredFile& stored) {
+  LogFile log(stored.storage->open(stored.path.filename(), io::Access::read), stored);
+  log.with_header([&](const Header& header, Bytes) { log.header_ = header; });
   return log;
 }
 
 void LogFile::unlock(const Header& header, Bytes start, Keyring* keyring) {
-  if (start.size() < plain_magic.size()) throw Error(ErrorCode::damaged, cat(name_, " ends right after its header"));
-  const keyring::MasterKey master = keyring::fetch_master_key(keyring, header.key_id, name_);
+  if (start.size() < plain_magic.size()) throw Error(ErrorCode::damaged, cat(name(), " ends right after its header"));
+  const keyring::MasterKey master = keyring::fetch_master_key(keyring, header.key_id, name());
   header_ = header;
   password_ = crypto::unwrap_password(header.password, master.key, header.iv);
   cipher_.emplace(crypto::AesCtr::for_password(password_));
@@ -103,14 +94,14 @@ void LogFile::unlock(const Header& header, Bytes start, Keyring* keyring) {
   const std::uint8_t* event = plain.data() + first_event_offset;
   if (plain.size() >= first_event_offset + Event::header_size &&
       load<std::uint32_t>(event + size_at) + first_event_offset == load<std::uint32_t>(event + next_position_at)) {
-    throw Error(ErrorCode::damaged, cat(name_, " is damaged at position 0: its magic number is wrong"));
+    throw Error(ErrorCode::damaged, cat(name(), " is damaged at position 0: its magic number is wrong"));
   }
-  throw Error(ErrorCode::wrong_key, cat("master key ", key_id(), " in ", keyring->name(), " does not open ", name_),
+  throw Error(ErrorCode::wrong_key, cat("master key ", key_id(), " in ", keyring->name(), " does not open ", name()),
               "either this keyring has another key of the same name, or the file's header is damaged");
 }
 
 LogFile LogFile::create(const io::Path& path, const keyring::MasterKey* key) {
-  LogFile log(io::fs().create_pending(path), path);
+  LogFile log(io::fs().create_pending(path), StoredFile::at(path));
   log.ignore_manifest();
   if (key != nullptr) {
     log.password_ = Secret::random(crypto::key_size);
@@ -122,7 +113,7 @@ LogFile LogFile::create(const io::Path& path, const keyring::MasterKey* key) {
 }
 
 LogFile LogFile::twin() const {
-  LogFile other(file_, path_);
+  LogFile other(file_, stored_);
   other.manifest_ = manifest();
   other.decompressor_ = decompressor_;
   other.header_ = header_;
@@ -137,7 +128,7 @@ std::uint64_t LogFile::size() const {
 }
 
 bool LogFile::has_lost_its_name() const {
-  const auto named = io::fs().status(path_);
+  const auto named = stored_.status();
   return !named || named->identity != file_->status().identity;
 }
 
@@ -145,7 +136,7 @@ const std::shared_ptr<const Manifest>& LogFile::manifest() const {
   if (manifest_) return *manifest_;
   if (file_->proves_itself()) return manifest_.emplace();
   try {
-    auto found = load_manifest(directory(), name_, password_);
+    auto found = load_manifest(stored_, password_);
     return manifest_.emplace(found ? std::make_shared<Manifest>(std::move(*found)) : nullptr);
   } catch (const Error& error) {
     // A file that was replaced after it was opened meets its successor's manifest.
@@ -160,7 +151,7 @@ std::shared_ptr<const Manifest> LogFile::fitting_manifest() const {
 }
 
 ManifestLink LogFile::manifest_link() const {
-  return manifest() ? manifest()->manifest_link(password_) : ManifestLink::of(name_, password_);
+  return manifest() ? manifest()->manifest_link(password_) : ManifestLink::of(name(), password_);
 }
 
 std::string LogFile::storage_fault() const {
@@ -198,7 +189,7 @@ void LogFile::start_writeback(std::uint64_t offset, std::uint64_t size) {
 void LogFile::clear_in_use_flag() {
   std::array<std::uint8_t, 1> flags{};
   if (read_unchecked(first_event_offset + flags_at, flags) != flags.size()) {
-    throw Error(ErrorCode::damaged, cat(name_, " was cut short while it was open"));
+    throw Error(ErrorCode::damaged, cat(name(), " was cut short while it was open"));
   }
   flags[0] &= static_cast<std::uint8_t>(~Event::in_use_flag);
   if (cipher_) cipher_->apply(first_event_offset + flags_at, flags);
@@ -216,10 +207,10 @@ bool LogFile::has_hole(std::uint64_t from, std::uint64_t to) const {
 }
 
 HeaderChange LogFile::plan_rewrap(const keyring::MasterKey& key) const {
-  HeaderChange change{.file = name_, .after = Header::wrap(password_, key).encode()};
+  HeaderChange change{.file = name(), .after = Header::wrap(password_, key).encode()};
   if (file_->read(io::FileOffset{0}, change.before) != change.before.size() ||
       file_->read(on_disk(0), change.fingerprint) != change.fingerprint.size()) {
-    throw Error(ErrorCode::damaged, cat(name_, " ends inside its first event"));
+    throw Error(ErrorCode::damaged, cat(name(), " ends inside its first event"));
   }
   return change;
 }
@@ -234,15 +225,17 @@ bool has_log_magic(const io::Path& path) {
   return start == plain_magic || start == encrypted_magic;
 }
 
-}  // namespace binlog
-
-FileInfo inspect(const std::filesystem::path& file) {
-  const auto log = binlog::LogFile::open_locked(file);
+FileInfo inspect(const StoredFile& file) {
+  const auto log = LogFile::open_locked(file);
   FileInfo info{log.name(), log.disk_file().status().size};
   // One size for both, since a live file grows.
   info.plain_size = log.packed() ? log.size() : info.size - std::min(info.size, log.header_size());
   if (!log.key_id().empty()) info.key_id = log.key_id();
   return info;
 }
+
+}  // namespace binlog
+
+FileInfo inspect(const std::filesystem::path& file) { return binlog::inspect(binlog::file_for(file)); }
 
 }  // namespace binvault

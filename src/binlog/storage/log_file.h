@@ -9,6 +9,7 @@
 #include "binlog/storage/stored_file.h"
 #include "binvault/files.h"
 #include "crypto/aes_ctr.h"
+#include "io/files.h"
 
 namespace binvault::binlog {
 
@@ -27,19 +28,22 @@ class LogFile {
   static constexpr std::uint64_t sector_size = 512;
 
   /// Proves the key on the stream's magic. A header that a key rotation tore is taken from that one's record.
-  [[nodiscard]] static LogFile open(const io::Path& path, Keyring* keyring, io::Access access = io::Access::read);
-  [[nodiscard]] static LogFile open(const StoredFile& file, Keyring* keyring) { return open(file.path, keyring); }
-  [[nodiscard]] static LogFile open_locked(const StoredFile& file) { return open_locked(file.path); }
+  [[nodiscard]] static LogFile open(const StoredFile& stored, Keyring* keyring, io::Access access = io::Access::read);
+  /// The same for a log on this host's disks.
+  [[nodiscard]] static LogFile open(const io::Path& path, Keyring* keyring, io::Access access = io::Access::read) {
+    return open(StoredFile::at(path), keyring, access);
+  }
   /// An empty stream under a new password, or plain for a null key. It has no name until `publish`.
   [[nodiscard]] static LogFile create(const io::Path& path, const keyring::MasterKey* key);
 
   /// Opens the file without a key, and so far only to tell its sizes and its key id.
-  [[nodiscard]] static LogFile open_locked(const io::Path& path);
+  [[nodiscard]] static LogFile open_locked(const StoredFile& stored);
 
   /// The same open file, for another thread to read unless it is packed.
   [[nodiscard]] LogFile twin() const;
 
-  [[nodiscard]] const std::string& name() const noexcept { return name_; }
+  [[nodiscard]] const std::string& name() const noexcept { return stored_.name; }
+  [[nodiscard]] const StoredFile& stored() const noexcept { return stored_; }
   /// Empty for a plain file.
   [[nodiscard]] const std::string& key_id() const noexcept { return header_.key_id; }
   /// Of an encrypted file, as it was when the file was opened.
@@ -55,7 +59,8 @@ class LogFile {
 
   /// Empty for a plain file.
   [[nodiscard]] const Secret& password() const noexcept { return password_; }
-  [[nodiscard]] io::Path directory() const { return path_.has_parent_path() ? path_.parent_path() : "."; }
+  /// Of a file in a local storage.
+  [[nodiscard]] io::Path directory() const { return io::parent_of(stored_.path); }
 
   /// Null if the file has none. It is looked for once, on first use. Throws `damaged` if it is not this file's.
   [[nodiscard]] const std::shared_ptr<const Manifest>& manifest() const;
@@ -89,25 +94,22 @@ class LogFile {
   [[nodiscard]] HeaderChange plan_rewrap(const keyring::MasterKey& key) const;
 
  private:
-  LogFile(std::shared_ptr<io::File> file, io::Path path)
-      : file_(std::move(file)), path_(std::move(path)), name_(log_name_of(path_)) {}
+  LogFile(std::shared_ptr<io::File> file, StoredFile stored) : file_(std::move(file)), stored_(std::move(stored)) {}
   [[nodiscard]] io::FileOffset on_disk(std::uint64_t offset) const noexcept {
     return io::FileOffset{offset + header_size()};
   }
   using HeaderUse = std::function<void(const Header&, Bytes)>;
 
-  [[nodiscard]] static LogFile open_stored(const io::Path& path, io::Access access);
   std::size_t read_stored(io::FileOffset offset, MutableBytes out) const;
   std::size_t read_unchecked(std::uint64_t offset, MutableBytes out);
   [[nodiscard]] bool has_lost_its_name() const;
   [[nodiscard]] Buffer read_start();
-  void with_header(const io::Path& path, const HeaderUse& use);
+  void with_header(const HeaderUse& use);
   void unlock(const Header& header, Bytes start, Keyring* keyring);
 
   std::shared_ptr<io::File> file_;
   std::shared_ptr<Decompressor> decompressor_;
-  io::Path path_;
-  std::string name_;
+  StoredFile stored_;
   Header header_;
   Secret password_;
   std::optional<crypto::AesCtr> cipher_;
@@ -117,7 +119,7 @@ class LogFile {
   std::shared_ptr<WriteTap> tap_;
 };
 
-[[nodiscard]] inline FileInfo inspect(const StoredFile& file) { return binvault::inspect(file.path); }
+[[nodiscard]] FileInfo inspect(const StoredFile& file);
 using binvault::inspect;
 
 /// Whether the file, or what it holds compressed, begins as a plain or an encrypted log does.

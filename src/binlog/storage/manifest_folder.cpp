@@ -2,7 +2,7 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binlog/storage/stored_file.h"
+#include "binlog/storage/log_storage.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 
@@ -12,21 +12,20 @@ io::Path manifest_path(const io::Path& directory, const std::string& name) {
   return directory / manifest_folder / cat(name, manifest_suffix);
 }
 
-std::optional<Manifest> load_manifest(const io::Path& directory, const std::string& name, const Secret& password) try {
-  const io::Path path = manifest_path(directory, name);
-  const auto status = io::fs().status(path);
-  if (!status) return std::nullopt;
-  if (status->kind != io::Status::Kind::regular) throw Error(ErrorCode::damaged, "its manifest is not a regular file");
+std::optional<Manifest> load_manifest(const StoredFile& file, const Secret& password) try {
+  const std::optional<Buffer> sealed = file.storage->read_manifest(file.name);
+  if (!sealed) return std::nullopt;
   if (password.empty()) throw Error(ErrorCode::damaged, "it is plain, and only an encrypted file has a manifest");
-  auto manifest = Manifest::unseal(io::read_file(path, Manifest::max_size).bytes(), password, path);
-  if (manifest && manifest->name != name) {
+  auto manifest = Manifest::unseal(sealed->bytes(), password, manifest_path(file.storage->root(), file.name));
+  if (manifest && manifest->name != file.name) {
     throw Error(ErrorCode::damaged, cat("it was written as ", printable(manifest->name)));
   }
   return manifest;
 } catch (const Error& error) {
   if (error.code() == ErrorCode::not_found) return std::nullopt;  // It was purged just now.
   if (error.code() != ErrorCode::damaged) throw;
-  throw Error(ErrorCode::damaged, cat(name, " does not match its manifest, from its first byte on: ", error.what()),
+  throw Error(ErrorCode::damaged,
+              cat(file.name, " does not match its manifest, from its first byte on: ", error.what()),
               cat(mismatch_hint, "; if MySQL has reset its logs, remove that folder"));
 }
 

@@ -4,6 +4,7 @@
 
 #include "binlog/storage/log_name.h"
 #include "binlog/storage/manifest_format.h"
+#include "binlog/storage/stored_file.h"
 #include "io/file_system.h"
 
 namespace binvault::binlog {
@@ -18,8 +19,7 @@ inline constexpr std::string_view mismatch_hint =
 [[nodiscard]] io::Path manifest_path(const io::Path& directory, const std::string& name);
 /// Nothing if the log has none, or only the start of one. `password` is empty for a plain log. Throws `damaged` if the
 /// manifest is not this log's.
-[[nodiscard]] std::optional<Manifest> load_manifest(const io::Path& directory, const std::string& name,
-                                                    const Secret& password);
+[[nodiscard]] std::optional<Manifest> load_manifest(const StoredFile& file, const Secret& password);
 [[nodiscard]] bool has_manifest_folder(const io::Path& directory);
 /// Durable. Whoever may read the directory may read the folder.
 void make_manifest_folder(const io::Path& directory);

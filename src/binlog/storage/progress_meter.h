@@ -13,10 +13,10 @@ class ProgressMeter {
  public:
   explicit ProgressMeter(Progress progress) : progress_(std::move(progress)) {}
 
-  void expect(const io::Path& file) {
-    if (progress_) total_ += io::fs().status(file).value_or(io::Status{}).size;
+  /// Adds a file's size to the total.
+  void expect(const StoredFile& file) {
+    if (progress_) total_ += file.status().value_or(io::Status{}).size;
   }
-  void expect(const StoredFile& file) { expect(file.path); }
   void advance(std::uint64_t bytes) {
     done_ += bytes;
     if (progress_) progress_(std::min(done_, total_), total_);  // A live file grows meanwhile.

@@ -14,7 +14,6 @@
 #include "binlog/write/open_checks.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
-#include "io/volume.h"
 #include "keyring/entries/key_id.h"
 
 namespace binvault::binlog {

@@ -8,10 +8,11 @@
 
 namespace binvault::binlog {
 
-/// A set of logs as the directory shows it, at rest or under another process's writer.
-class DirectoryCatalog final : public Catalog {
+/// A set of logs as its storage shows it, at rest or under another process's writer. Its readers see what that writer
+/// has written, synced or not, and hold up no purge: if a file goes before they reach it, they fail and name it.
+class StorageCatalog final : public Catalog {
  public:
-  DirectoryCatalog(const history::Series& series, std::shared_ptr<Keyring> keyring, const Assurance& assurance);
+  StorageCatalog(Series series, std::shared_ptr<Keyring> keyring, const Assurance& assurance);
 
   LogKind kind() override;
   std::vector<FileRef> files() override;
@@ -22,21 +23,22 @@ class DirectoryCatalog final : public Catalog {
 
  private:
   void before_waiting() override;
-  void adopt(const FoundSet& set);
-  void adopt(std::vector<FileRef> files);
+  void note_files();
   void refresh();
   [[nodiscard]] FileRef after(const StoredFile& file) const;
 
   std::mutex mutex_;
-  FoundSet set_;
-  std::optional<io::Status> index_status_;
-  std::vector<FileRef> files_;
+  Series series_;
   std::map<std::string, std::size_t> places_;
   history::ResetDetector reset_detector_;
   std::optional<LogKind> kind_;
-  /// Finding the end takes a pass over the last file, so it is kept while that file stays as it is.
+  /// Finding the logs' end takes a scan of the last file, so the result is kept until that file's status changes.
   std::optional<std::pair<io::Status, Committed>> committed_;
   std::unique_ptr<io::Guard> watch_;  // Last, since its thread uses the rest.
 };
+
+/// A view of each set, once the sets have shown the head that `assurance` may expect.
+[[nodiscard]] std::vector<LogView> open_views(const std::vector<Series>& sets, const std::shared_ptr<Keyring>& keyring,
+                                              const Assurance& assurance);
 
 }  // namespace binvault::binlog

@@ -1,7 +1,8 @@
-#include "archive/read/view.h"
+#include "archive/read/archive.h"
 
 #include "archive/object_store.h"
 #include "base/cat.h"
+#include "base/logger.h"
 #include "base/pause.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
@@ -17,24 +18,25 @@ thread_local std::stop_token watch_stop;
 
 }  // namespace
 
-class View::Watch final : public io::Guard {
+class Archive::Watch final : public io::Guard {
  public:
-  Watch(View& view, std::function<void()> changed)
-      : view_(view),
-        thread_([this, announce = std::move(changed)](const std::stop_token& stop) { run(announce, stop); }) {
-    ++view_.watches_;
+  Watch(Archive& archive, std::function<void()> changed)
+      : archive_(archive), thread_(Logger::carry([this, announce = std::move(changed)](const std::stop_token& stop) {
+          run(announce, stop);
+        })) {
+    ++archive_.watches_;
   }
   Watch(const Watch&) = delete;
   Watch& operator=(const Watch&) = delete;
-  ~Watch() override { --view_.watches_; }
+  ~Watch() override { --archive_.watches_; }
 
  private:
   void run(const std::function<void()>& changed, const std::stop_token& stop) {
     watch_stop = stop;
     for (bool failing = false; pause_for(failing ? std::chrono::seconds(2) : refresh_interval, stop); changed()) {
       try {
-        view_.poll();
-        if (std::exchange(failing, false)) report(Severity::info, cat(view_.location_.url, " can be read again"));
+        archive_.poll();
+        if (std::exchange(failing, false)) report(Severity::info, cat(archive_.location_.url, " can be read again"));
       } catch (const std::exception& error) {
         if (!std::exchange(failing, true) && !stop.stop_requested()) {
           report(Severity::warning, cat("nothing new is seen for now: ", explain(error)));
@@ -43,50 +45,50 @@ class View::Watch final : public io::Guard {
     }
   }
 
-  View& view_;
+  Archive& archive_;
   std::jthread thread_;
 };
 
-View::View(const Location& location, io::Path url, const Cancelled& cancelled)
-    : location_(location),
-      url_(std::move(url)),
+Archive::Archive(const Location& location, const Cancelled& cancelled, const std::string& root)
+    : LogStorage(root.empty() ? location.url : root, {.requires_manifests = true, .local = false}),
+      location_(location),
       store_(open_store(
           location,
           [this, cancelled] { return closing_ || watch_stop.stop_requested() || (cancelled && cancelled()); })),
       fetcher_(*store_) {}
 
-View::Snapshot View::snapshot() const {
+Archive::Snapshot Archive::snapshot() const {
   const std::lock_guard lock(mutex_);
   return contents_;
 }
 
-std::optional<Claim> View::claim() const {
+std::optional<Claim> Archive::claim() const {
   const std::lock_guard lock(mutex_);
   return claim_;
 }
 
-View::Snapshot View::known() {
+Archive::Snapshot Archive::known() {
   const Snapshot contents = snapshot();
   return contents ? contents : recent();
 }
 
-View::Snapshot View::recent() {
+Archive::Snapshot Archive::recent() {
   if (watches_ == 0 || !snapshot()) poll();
   return snapshot();
 }
 
-View::Snapshot View::anew(const Snapshot& outdated) {
+Archive::Snapshot Archive::anew(const Snapshot& outdated) {
   const auto asked = Clock::now();
   const std::lock_guard lock(listing_mutex_);
   if (!outdated || snapshot() == outdated || listed_ < asked) list_all();
   return snapshot();
 }
 
-std::unique_ptr<io::Guard> View::watch(std::function<void()> changed) {
+std::unique_ptr<io::Guard> Archive::watch(std::function<void()> changed) {
   return std::make_unique<Watch>(*this, std::move(changed));
 }
 
-void View::poll() {
+void Archive::poll() {
   const std::lock_guard lock(listing_mutex_);
   const bool known = snapshot() != nullptr;
   if (known && Clock::now() - polled_ < refresh_interval) return;
@@ -95,7 +97,7 @@ void View::poll() {
 }
 
 /// Mostly with one short request. False if more has happened than that the last file has grown.
-bool View::catch_up() {
+bool Archive::catch_up() {
   const Snapshot contents = snapshot();
   std::vector<Object>& tail = listing_.tail;
   const auto last_key = [](const std::vector<Object>& objects) { return objects.empty() ? "" : objects.back().key; };
@@ -115,7 +117,7 @@ bool View::catch_up() {
   return true;
 }
 
-void View::list_all() {
+void Archive::list_all() {
   const auto began = Clock::now();
   Listing listing = Listing::of(*store_);
   auto contents = std::make_shared<Contents>(listing);
@@ -137,7 +139,7 @@ void View::list_all() {
 }
 
 /// A gap between two files shows by itself. At either end, only a manifest is left to tell.
-void View::warn_of_lost_files(const Contents& contents) const {
+void Archive::warn_of_lost_files(const Contents& contents) const {
   const std::vector<std::string>& lost = contents.lost;
   if (lost.empty() || (lost.size() == 1 && store_->describe(log_key(lost.back())))) return;
   report(Severity::warning, cat(location_.url, " has only the manifest of ", lost.back(),
@@ -145,7 +147,7 @@ void View::warn_of_lost_files(const Contents& contents) const {
                                 ": the log was deleted there, or its upload has not ended"));
 }
 
-void View::publish() {
+void Archive::publish() {
   auto contents = std::make_shared<Contents>(listing_);
   const std::lock_guard lock(mutex_);
   contents_ = std::move(contents);

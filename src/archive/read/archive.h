@@ -1,0 +1,79 @@
+#pragma once
+
+#include <atomic>
+
+#include "archive/layout/claim.h"
+#include "archive/read/fetcher.h"
+#include "binlog/storage/log_storage.h"
+
+namespace binvault::archive {
+
+/// One archive: its store, and what was last seen there. As a `LogStorage` it gives each closed log and each log that
+/// is still in pieces as a file. Make it with `std::make_shared`. Any thread may call.
+class Archive final : public binlog::LogStorage {
+ public:
+  static constexpr std::chrono::milliseconds refresh_interval{250};
+
+  using Snapshot = std::shared_ptr<const Contents>;
+
+  /// Sends no request. `root` is the URL under which a user names the logs, if that is not the archive's own.
+  explicit Archive(const Location& location, const Cancelled& cancelled = {}, const std::string& root = {});
+  Archive(const Archive&) = delete;
+  Archive& operator=(const Archive&) = delete;
+  ~Archive() override { closing_ = true; }
+
+  [[nodiscard]] const Location& location() const noexcept { return location_; }
+
+  [[nodiscard]] ObjectStore& store() const noexcept { return *store_; }
+  [[nodiscard]] Fetcher& fetcher() noexcept { return fetcher_; }
+
+  /// The contents as they were last seen. The first look throws `not_found` if there is no archive.
+  [[nodiscard]] Snapshot known();
+  /// The contents as of at most `refresh_interval` ago. While a watch runs, as of that watch's last look.
+  [[nodiscard]] Snapshot recent();
+  /// The contents from a whole listing that is newer than `outdated`.
+  Snapshot anew(const Snapshot& outdated = {});
+  /// The writer's claim, as of the last listing.
+  [[nodiscard]] std::optional<Claim> claim() const;
+  [[nodiscard]] std::vector<binlog::FileRef> files(const Contents& contents);
+
+  std::vector<binlog::Series> list(const io::Path& path) override;
+  bool refresh(binlog::Series& series) override;
+  std::optional<io::Status> status(const std::string& name) override;
+  std::unique_ptr<io::File> open(const std::string& name, io::Access access) override;
+  bool has_manifest(const std::string& name) override;
+  std::optional<Buffer> read_manifest(const std::string& name) override;
+  /// While the store fails, readers see no news, and a warning says so.
+  std::unique_ptr<io::Guard> watch(std::function<void()> changed) override;
+
+ private:
+  using Clock = std::chrono::steady_clock;
+  class Watch;
+
+  [[nodiscard]] Snapshot snapshot() const;
+  void poll();
+  [[nodiscard]] bool catch_up();
+  void list_all();
+  void warn_of_lost_files(const Contents& contents) const;
+  void publish();
+  void prefetch_around(const Contents& contents, std::ptrdiff_t place);
+  [[nodiscard]] std::shared_ptr<Archive> shared() { return std::static_pointer_cast<Archive>(shared_from_this()); }
+
+  const Location location_;
+
+  std::atomic<bool> closing_ = false;
+  std::atomic<unsigned> watches_ = 0;
+  std::atomic<std::ptrdiff_t> last_opened_ = -2;  // The place of that file, to tell which way readers go.
+  const std::shared_ptr<ObjectStore> store_;
+
+  std::mutex listing_mutex_;  // Held while the store is asked.
+  Listing listing_;
+  Clock::time_point listed_;
+  Clock::time_point polled_;
+  mutable std::mutex mutex_;
+  Snapshot contents_;
+  std::optional<Claim> claim_;
+  Fetcher fetcher_;
+};
+
+}  // namespace binvault::archive

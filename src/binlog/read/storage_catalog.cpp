@@ -1,0 +1,127 @@
+#include "binlog/read/storage_catalog.h"
+
+#include <algorithm>
+#include <ranges>
+
+#include "binlog/history/chain.h"
+#include "binlog/history/manifest_checks.h"
+#include "binlog/history/relay_spans.h"
+#include "binlog/scan/file_head.h"
+#include "binlog/scan/file_scan.h"
+#include "binlog/storage/log_name.h"
+
+namespace binvault::binlog {
+namespace {
+
+Committed scan_to_end(const std::vector<FileRef>& files, Keyring* keyring) {
+  const std::size_t first = history::start_of_span(files, files.size() - 1, keyring, history::Growth::possible);
+  Committed committed;
+  TransactionTracker tracker;
+  for (const FileRef& file : std::span(files).subspan(first)) {
+    Scanner scanner(LogFile::open(*file, keyring));
+    const FileScan scan = FileScan::recall_or_run(scanner, tracker);
+    const bool may_be_torn = scan.fault && file == files.back() && scan.unfinished();
+    if (const auto damage = may_be_torn ? history::judge_tail(scanner, *scan.fault) : scan.fault) {
+      throw damage->to_error(file->name);
+    }
+    committed.gtids.add(scan.previous.value_or(GtidSet{}));
+    committed.gtids.add(scan.gtids);
+    committed.end = {file->name, scan.whole_end};
+  }
+  return committed;
+}
+
+}  // namespace
+
+StorageCatalog::StorageCatalog(Series series, std::shared_ptr<Keyring> keyring, const Assurance& assurance)
+    : Catalog(std::move(keyring), assurance), series_(std::move(series)) {
+  note_files();
+}
+
+void StorageCatalog::note_files() {
+  places_.clear();
+  for (std::size_t place = 0; place < series_.files.size(); ++place) places_[series_.files[place]->name] = place;
+  try {
+    if (series_.storage) static_cast<void>(reset_detector_.observe(series_.files, keyring()));
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever reads the file meets the same failure.
+  }
+}
+
+std::optional<history::Break> StorageCatalog::reset() {
+  const std::lock_guard lock(mutex_);
+  refresh();
+  return series_.storage ? reset_detector_.observe(series_.files, keyring()) : std::nullopt;
+}
+
+void StorageCatalog::refresh() {
+  if (series_.storage && series_.storage->refresh(series_)) note_files();
+}
+
+LogKind StorageCatalog::kind() {
+  const std::lock_guard lock(mutex_);
+  std::optional<Error> failure;
+  for (auto file = series_.files.rbegin(); !kind_ && file != series_.files.rend(); ++file) {
+    try {
+      kind_ = FileHead::read(**file, keyring()).relay ? LogKind::relay : LogKind::binary;
+    } catch (const Error& error) {
+      if (!failure) failure = error;
+    }
+  }
+  if (!kind_) throw Error(*failure);
+  return *kind_;
+}
+
+std::vector<FileRef> StorageCatalog::files() {
+  const std::lock_guard lock(mutex_);
+  refresh();
+  return series_.files;
+}
+
+FileRef StorageCatalog::after(const StoredFile& file) const {
+  if (const auto place = places_.find(file.name); place != places_.end()) {
+    return place->second + 1 < series_.files.size() ? series_.files[place->second + 1] : nullptr;
+  }
+  // The file was purged meanwhile, so its name must tell which comes next.
+  const auto later = [name = LogName::parse(file.name)](const FileRef& other) {
+    return LogName::parse(other->name) > name;
+  };
+  const auto found = std::ranges::find_if(series_.files, later);
+  return found == series_.files.end() ? nullptr : *found;
+}
+
+Extent StorageCatalog::extent(const StoredFile& file) {
+  const std::lock_guard lock(mutex_);
+  if (after(file) == nullptr) refresh();
+  return {.next = after(file), .watched = series_.storage != nullptr};
+}
+
+Committed StorageCatalog::committed() {
+  const std::vector<FileRef> all = files();
+  const auto status = all.back()->status();
+  std::unique_lock lock(mutex_);
+  if (status && committed_ && committed_->first.is_unchanged(*status)) return committed_->second;
+  lock.unlock();
+  Committed found = scan_to_end(all, keyring());
+  lock.lock();
+  if (status) committed_.emplace(*status, found);
+  return found;
+}
+
+void StorageCatalog::before_waiting() {
+  const std::lock_guard lock(mutex_);
+  if (watch_) return;
+  watch_ = series_.files.back()->storage->watch([this] { announce_change(); });
+  announce_change();  // For whatever came before the watch.
+}
+
+std::vector<LogView> open_views(const std::vector<Series>& sets, const std::shared_ptr<Keyring>& keyring,
+                                const Assurance& assurance) {
+  history::demand_head(sets, assurance, keyring.get());
+  std::vector<LogView> views;
+  views.reserve(sets.size());
+  for (const Series& set : sets)
+    views.push_back(Catalog::view(std::make_shared<StorageCatalog>(set, keyring, assurance)));
+  return views;
+}
+
+}  // namespace binvault::binlog
