@@ -18,7 +18,7 @@ struct KeyInfo {
   std::string id{};
   /// When this keyring, or the one it was restored from, first had the key.
   std::optional<std::chrono::sys_seconds> added{};
-  /// Nothing if the keyring does not keep track.
+  /// Whether a backup holds the key. Nothing if the keyring does not keep track.
   std::optional<bool> backed_up{};
 };
 
@@ -34,7 +34,7 @@ class Keyring {
 
   /// What messages call this keyring.
   [[nodiscard]] virtual std::string name() const = 0;
-  /// Nothing if there is no such key. An implementation that caches must look again before it says so.
+  /// Nothing if there is no such key. An implementation that caches must check its store before it says so.
   [[nodiscard]] virtual std::optional<Secret> fetch(const std::string& id) = 0;
   /// What is stored now, never a cached answer.
   [[nodiscard]] virtual std::vector<KeyInfo> list() = 0;
@@ -44,7 +44,8 @@ class Keyring {
   virtual void remove(const std::vector<std::string>& ids) = 0;
 };
 
-/// Asked only if the file is sealed, and again if another process changes its passphrase.
+/// Gives a keyring's passphrase. Called only if the file is sealed, and again if another process changes the
+/// passphrase.
 using PassphraseSource = std::function<Secret()>;
 
 /// The files of MySQL's keyring component, and of the plugin that it had up to 8.0.
@@ -64,7 +65,7 @@ class KeyringFile : public Keyring {
   /// Whether the file is sealed under a passphrase.
   [[nodiscard]] virtual bool sealed() const = 0;
 
-  /// Adds the other's entries in one transaction. If any id has different bytes in the two, it throws
+  /// Adds the entries of `other` in one transaction. If an id has different bytes in the two keyrings, throws
   /// `key_conflict` and adds nothing.
   virtual MergeResult merge(KeyringFile& other) = 0;
   /// Writes every entry, in the clear, in the format of the file that it replaces, or else of MySQL's
@@ -82,7 +83,7 @@ class KeyringFile : public Keyring {
                                  std::optional<ExportFormat> format);
 };
 
-/// Tells the kind from the content. Never creates a file.
+/// Opens a keyring file of any kind, which is recognised by its content. Never creates a file.
 [[nodiscard]] std::shared_ptr<KeyringFile> open_keyring(const std::filesystem::path& path,
                                                         const PassphraseSource& passphrase);
 [[nodiscard]] std::shared_ptr<KeyringFile> open_keyring(const std::filesystem::path& path,
@@ -96,7 +97,7 @@ std::shared_ptr<KeyringFile> create_keyring(const std::filesystem::path& path, c
 /// once the backup has been read back with it. Keys that only the backup has stay in it. Throws, changing nothing, if
 /// the file there is not a backup that `passphrase` opens.
 void keep_backup(KeyringFile& keyring, const std::filesystem::path& path, const Secret& passphrase);
-/// Throws what `keep_backup` would, as far as that can be told without writing.
+/// A dry run of `keep_backup`: throws the errors that can be found without writing.
 void check_backup(KeyringFile& keyring, const std::filesystem::path& path, const Secret& passphrase);
 
 }  // namespace binvault

@@ -13,11 +13,11 @@ namespace binvault {
 /// `keyring_vault`, valid or not.
 [[nodiscard]] bool is_vault_configuration(const std::filesystem::path& path);
 
-/// Reads that file, and finds the key-value engine that it names. Only version 2 of the engine can be changed.
+/// Reads the configuration, and finds the key-value engine that it names. Only version 2 of the engine is writable.
 /// `VAULT_TOKEN` stands in if the file has no token, or one that Vault refuses.
 ///
 /// Every call may throw `locked` if Vault is sealed or out of reach, `wrong_passphrase` if it refuses the token, and
-/// `bad_keyring` for a fault in the configuration. Master keys that were once read stay at hand through all of those.
+/// `bad_keyring` for a fault in the configuration. Master keys that were read once can still be fetched from memory.
 /// `merge` looks for conflicts first, and then adds entries one by one; if it is interrupted, call it again.
 [[nodiscard]] std::shared_ptr<KeyringFile> open_vault_keyring(const std::filesystem::path& configuration);
 

@@ -3,7 +3,6 @@
 #include <sys/mman.h>
 #include <unistd.h>
 
-#include <algorithm>
 #include <cstring>
 #include <new>
 
@@ -36,7 +35,7 @@ void Buffer::reserve(std::size_t capacity) {
   larger.data_.reset(static_cast<std::uint8_t*>(::operator new(capacity, alignment)));
   larger.capacity_ = capacity;
   larger.size_ = larger.used_ = size_;
-  // Much content moves step by step, so that it is never in memory twice.
+  // A large buffer is moved in steps, releasing the old pages, so that its content is never in memory twice.
   constexpr std::size_t step = 4U << 20;
   while (size_ > step) {
     const MutableBytes last = bytes().last(step);

@@ -7,7 +7,7 @@
 
 namespace binvault {
 
-/// Sleeps. False if a stop cut it short.
+/// Sleeps for `time`. Returns false if a stop was requested first.
 inline bool pause_for(std::chrono::milliseconds time, const std::stop_token& stop) {
   std::mutex mutex;
   std::unique_lock lock(mutex);

@@ -5,7 +5,7 @@
 
 namespace binvault {
 
-/// A `keep-size` that not even one file fits has most likely lost its unit.
+/// Warns if `keep-size` is smaller than one log file, which most likely means that its unit was left out.
 inline void warn_of_small_keep_size(std::uint64_t limit, std::uint64_t file_size) {
   if (limit >= file_size) return;
   const bool may_be_bare = limit % 1024 != 0 && limit < 1U << 20;

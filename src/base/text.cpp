@@ -12,7 +12,8 @@ namespace {
 
 using namespace std::string_view_literals;
 
-/// Null for UTF-8. Without a mark, wide text shows by the zero bytes of its first two, ASCII, characters.
+/// The iconv name of the text's encoding, or null for UTF-8. Without a byte-order mark, UTF-16 is recognised by the
+/// zero bytes in its first two characters, which must be ASCII.
 const char* wide_encoding(std::string_view text) {
   if (text.starts_with("\xFF\xFE\0\0"sv)) return "UTF-32LE";
   if (text.starts_with("\0\0\xFE\xFF"sv)) return "UTF-32BE";
@@ -95,14 +96,16 @@ std::string explain(const std::exception& error) {
   return cat(error.what(), " (", ours->hint(), ')');
 }
 
+void reject_version(std::string_view what, std::uint64_t version, std::uint64_t newest) {
+  throw Error(ErrorCode::unsupported,
+              cat(what, " has format version ", version, ", and this binvault reads up to ", newest),
+              "use a newer binvault");
+}
+
 bool check_text_version(std::string_view text, std::string_view magic, std::uint64_t newest, const std::string& file) {
   const std::string_view line = trim(text.substr(0, text.find('\n')));
   const auto version = line.starts_with(magic) ? parse_number(line.substr(magic.size())) : std::nullopt;
-  if (version > newest) {
-    throw Error(ErrorCode::unsupported,
-                cat(file, " has format version ", *version, ", and this binvault reads up to ", newest),
-                "use a newer binvault");
-  }
+  if (version > newest) reject_version(file, *version, newest);
   return version.has_value();
 }
 

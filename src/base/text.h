@@ -1,5 +1,7 @@
 #pragma once
 
+// Decoding, splitting and quoting text.
+
 #include <charconv>
 #include <concepts>
 #include <cstdint>
@@ -22,7 +24,7 @@ namespace binvault {
 /// The trimmed lines that are not blank, whatever ends them.
 [[nodiscard]] std::vector<std::string_view> lines_of(std::string_view text);
 [[nodiscard]] std::string lower_case(std::string_view text);
-/// `prefix` is in upper case.
+/// Ignores the case of ASCII letters in `text`. `prefix` must be in upper case.
 [[nodiscard]] bool starts_with_any_case(std::string_view text, std::string_view prefix);
 /// Nothing unless all of `text` is a decimal number that fits.
 template <std::integral Number = std::uint64_t>
@@ -41,13 +43,15 @@ template <std::integral Number = std::uint64_t>
   return format_time(time, TimeZone::local, format);
 }
 
+/// Throws `unsupported` for a format version that this release does not read. `what` names the file.
+[[noreturn]] void reject_version(std::string_view what, std::uint64_t version, std::uint64_t newest);
 /// For a text format of our own, whose first line is `magic` and a version. False if that line is not there. Throws
 /// `unsupported`, naming `file`, for a version above `newest`.
 bool check_text_version(std::string_view text, std::string_view magic, std::uint64_t newest, const std::string& file);
 
 /// Fills `out`. False unless `hex` has exactly two digits for each byte.
 [[nodiscard]] bool from_hex(std::string_view hex, MutableBytes out);
-/// In lower case.
+/// Two lower-case digits for each byte.
 [[nodiscard]] std::string to_hex(Bytes bytes);
 
 }  // namespace binvault

@@ -3,7 +3,6 @@
 #include <ctime>
 
 #include "base/text.h"
-#include "binvault/time.h"
 
 namespace binvault {
 namespace {

@@ -13,7 +13,7 @@ class AesCtr {
  public:
   /// `first_counter` is the counter block of offset 0.
   AesCtr(Bytes key, const Block& first_counter);
-  /// MySQL's stream for a file password.
+  /// The cipher of a log's content: MySQL takes its key and counter from the SHA-512 of the file password.
   [[nodiscard]] static AesCtr for_password(const Secret& password);
 
   /// Encrypts or decrypts the bytes that lie at `offset` of the stream. `out` may be `in`.

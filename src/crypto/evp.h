@@ -1,5 +1,7 @@
 #pragma once
 
+// Helpers for OpenSSL's ciphers and errors.
+
 #include <openssl/evp.h>
 
 #include <memory>
@@ -19,7 +21,7 @@ using CipherContext = std::unique_ptr<EVP_CIPHER_CTX, FreeCipherContext>;
 
 enum class Direction { decrypt = 0, encrypt = 1 };
 
-/// Without padding. `key` and `iv` must have the cipher's sizes; an empty `iv` is set later.
+/// A cipher context without padding. `key` and `iv` must have the cipher's sizes; an empty `iv` is set later.
 [[nodiscard]] CipherContext make_context(const EVP_CIPHER* cipher, Bytes key, Bytes iv, Direction direction);
 /// Runs any amount through the cipher, although OpenSSL counts in `int`. `out` may be `in`, or null for GCM's
 /// associated data.

@@ -1,5 +1,7 @@
 #pragma once
 
+// Message authentication, and keys derived from other keys.
+
 #include <initializer_list>
 
 #include "crypto/evp.h"

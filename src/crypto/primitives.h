@@ -1,5 +1,7 @@
 #pragma once
 
+// Random bytes, hashes, and the wrapping of file passwords.
+
 #include <array>
 
 #include "binvault/secret.h"

@@ -16,7 +16,7 @@ constexpr std::size_t tag_size = 16;
 constexpr std::uint64_t max_kdf_memory = 256U << 20;
 constexpr std::uint64_t max_kdf_work = 1U << 30;  // Memory times passes: a few seconds.
 
-KdfParameters fresh_cost;
+KdfParameters fresh_cost;  // Only tests change it.
 
 }  // namespace
 

@@ -19,13 +19,13 @@ namespace binvault::http {
 struct Options {
   /// The only authorities to trust. If empty, the system's.
   std::filesystem::path ca_file{};
-  /// In each of these, zero is no limit.
+  /// For each timeout, zero means no limit.
   std::chrono::milliseconds connect_timeout = std::chrono::seconds(10);
   std::chrono::milliseconds stall_timeout = std::chrono::seconds(30);  ///< Once connected, with no byte either way.
   std::chrono::milliseconds total_timeout{};
-  /// For `Response::body`.
+  /// The limit of `Response::body`, in bytes.
   std::size_t max_reply_size = 16 << 20;
-  /// Asked on the sending thread, at least every 50 ms. True ends the transfer.
+  /// Polled on the sending thread, at least every 50 ms. Returning true ends the transfer.
   std::function<bool()> cancelled{};
 };
 
@@ -39,7 +39,7 @@ struct AwsSignature {
   const Secret* secret_key;
 };
 
-/// What its members point to must outlive `Client::send`.
+/// The memory that a request points to must outlive `Client::send`.
 struct Request {
   std::string method = "GET";
   std::string url{};
@@ -67,13 +67,13 @@ enum class Fault {
   unresolved,   ///< The host's name gives no address.
   unreachable,  ///< No connection could be made, so nothing was sent.
   timeout,
-  certificate,  ///< The server's is not trusted, or the CA file is of no use.
+  certificate,  ///< The server's certificate is not trusted, or the CA file cannot be used.
   cancelled,
   too_large,
   broken,  ///< The connection was lost, or the other side speaks no HTTP or TLS.
 };
 
-/// No whole reply came. Its code is `network`. It names the server, and no path, query, header or credential.
+/// No whole reply came. The code is `network`. The message names the server, but no path, query, header or credential.
 class TransportError : public Error {
  public:
   TransportError(Fault fault, const std::string& message) : Error(ErrorCode::network, message), fault_(fault) {}

@@ -6,7 +6,6 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binvault/error.h"
 #include "crypto/primitives.h"
 #include "keyring/entries/key_id.h"
 #include "keyring/stored/stored_keyring.h"

@@ -16,8 +16,8 @@ struct MasterKey {
   Secret key;
 };
 
-/// Whether the keyring itself gave no answer. That says nothing about any key or file, so it must never pass for a
-/// missing key or a damaged log.
+/// Whether `error` is a failure of the keyring itself. Such an error says nothing about any key or file, so it must
+/// never be reported as a missing key or a damaged log.
 [[nodiscard]] bool is_keyring_failure(const Error& error);
 
 /// Throws `key_missing` or `wrong_key`, saying that `file` needs the key. `keyring` may be null.
@@ -27,7 +27,7 @@ struct MasterKey {
 
 /// The id for the server's next key: above every number that the keyring or a header has seen.
 [[nodiscard]] std::string next_key_id(Keyring& keyring, const Uuid& server, std::uint32_t highest_in_use);
-/// A random key, durable on return, and in the standing backup if there is one.
+/// Adds a random key. On return the key is durable, and in the standing backup if there is one.
 MasterKey add_master_key(Keyring& keyring, const std::string& id);
 /// The server's newest key. Makes one if there is none, or if a newer one is known to have existed.
 MasterKey current_master_key(Keyring& keyring, const Uuid& server, std::uint32_t highest_in_use);

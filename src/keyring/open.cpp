@@ -1,3 +1,5 @@
+// Opening a keyring file of any kind, and creating a SQLite keyring.
+
 #include "base/cat.h"
 #include "binvault/error.h"
 #include "io/files.h"

@@ -9,7 +9,7 @@
 namespace binvault::objectstore {
 namespace {
 
-/// A failure here says nothing about any log, so it must not look like one of theirs.
+/// Runs `action`, and turns its errors into `io::Unreachable`, so that none is taken for a missing or damaged log.
 template <class Action>
 auto as_store(const Action& action) {
   try {
@@ -125,7 +125,7 @@ class DirectoryStore final : public ObjectStore {
 
  private:
   using Visit = std::function<void(const std::string& key, const io::Status&)>;
-  /// No key has more parts, and a symbolic link must not lead in a circle.
+  /// No key is nested deeper than this. The limit also ends a loop of symbolic links.
   static constexpr std::ptrdiff_t max_depth = 4;
 
   static bool is_temporary(const io::Path& key) { return key.filename().native().starts_with(io::temporary_prefix); }

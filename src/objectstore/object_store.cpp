@@ -1,10 +1,47 @@
 #include "objectstore/object_store.h"
 
+#include <algorithm>
+#include <array>
+
 #include "base/cat.h"
 #include "base/text.h"
 #include "binvault/error.h"
 
 namespace binvault::objectstore {
+namespace {
+
+/// The URL is not quoted, since people put passwords into them.
+[[noreturn]] void reject_url(std::string_view cause) {
+  throw Error(ErrorCode::invalid_argument, cat("that is no archive's URL: ", cause),
+              "write s3://BUCKET/PREFIX or file:///DIRECTORY; S3's endpoint and credentials come from AWS_* variables");
+}
+
+std::string percent_decoded(std::string_view text) {
+  std::string decoded;
+  for (std::size_t at = 0; at < text.size(); ++at) {
+    std::array<std::uint8_t, 1> byte{};
+    const bool escaped = text[at] == '%' && from_hex(text.substr(at + 1, 2), byte);
+    decoded += escaped ? static_cast<char>(byte[0]) : text[at];
+    if (escaped) at += 2;
+  }
+  return decoded;
+}
+
+void split_bucket(std::string_view rest, Location& location) {
+  const std::size_t slash = std::min(rest.find('/'), rest.size());
+  location.bucket = rest.substr(0, slash);
+  location.path = rest.substr(std::min(slash + 1, rest.size()));
+  constexpr std::string_view allowed = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789.-_";
+  if (slash < 3 || location.bucket.find_first_not_of(allowed) != std::string::npos) {
+    reject_url("a bucket's name has three or more letters, digits, dots and hyphens");
+  }
+  const std::string parts = cat('/', rest, '/');
+  for (const std::string_view odd : {"//", "/./", "/../"}) {
+    if (parts.find(odd) != std::string::npos) reject_url("a part of its prefix is empty, `.` or `..`");
+  }
+}
+
+}  // namespace
 
 std::optional<Buffer> ObjectStore::read_whole(const Object& object, std::size_t limit) {
   if (object.size > limit) {
@@ -13,6 +50,26 @@ std::optional<Buffer> ObjectStore::read_whole(const Object& object, std::size_t 
   }
   Buffer content(object.size);
   return read(object.key, 0, content.bytes()) ? std::optional(std::move(content)) : std::nullopt;
+}
+
+Location Location::parse(std::string_view url) {
+  constexpr std::string_view s3 = "s3://";
+  constexpr std::string_view file = "file://";
+  if (url.size() > max_size) reject_url(cat("it is longer than ", max_size, " bytes"));
+  Location location{std::string(url.substr(0, url.find_last_not_of('/') + 1))};
+  const std::string_view rest = std::string_view(location.url);
+  if (url.starts_with(s3)) {
+    split_bucket(rest.substr(std::min(rest.size(), s3.size())), location);
+  } else if (url.starts_with(file)) {
+    location.path = percent_decoded(rest.substr(std::min(rest.size(), file.size())));
+    if (!location.path.starts_with('/')) reject_url("file:// must be followed by a directory's absolute path");
+  } else {
+    reject_url("it begins with neither s3:// nor file://");
+  }
+  if (std::ranges::any_of(location.path, [](unsigned char c) { return c < ' ' || c == 0x7F; })) {
+    reject_url("it has a control character");
+  }
+  return location;
 }
 
 }  // namespace binvault::objectstore

@@ -45,12 +45,12 @@ std::size_t line_at(std::string_view text, std::size_t offset) {
   return 1 + static_cast<std::size_t>(std::ranges::count(before, text.find('\n') != std::string::npos ? '\n' : '\r'));
 }
 
-/// Like Percona's component, it passes over names that it does not know.
+/// Reads the JSON form. Unknown names are ignored, as Percona's component does.
 Settings json_settings(std::string_view text) try {
   using nlohmann::json;
   Settings settings;
   std::string name;
-  // Each member is taken as it comes, which shows one that is there twice. The answer says whether to keep it.
+  // A parser callback sees every member, so duplicates are caught. It returns whether the parser keeps the value.
   const auto take = [&](int depth, json::parse_event_t event, json& value) {
     if (depth != 1) return depth == 0;
     if (event == json::parse_event_t::key) {
@@ -82,7 +82,7 @@ std::string_view bare_value(std::string_view value) {
   return value.starts_with('#') ? "" : value.substr(0, std::min(value.find(" #"), value.find("\t#")));
 }
 
-/// Like Percona's plugin, it refuses names that it does not know.
+/// Reads the `name = value` form. Unknown names are refused, as Percona's plugin does.
 Settings line_settings(std::string_view text) {
   Settings settings;
   for (const std::string_view line : lines_of(text)) {

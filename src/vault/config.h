@@ -28,7 +28,7 @@ struct Config {
 [[nodiscard]] bool looks_like_config(Bytes file);
 /// Throws `bad_keyring` with only the cause, which quotes nothing of the file.
 [[nodiscard]] Config parse_config(Bytes file);
-/// The same, naming the file. A relative `vault_ca` lies beside it.
+/// `parse_config` on a file, whose name goes into errors. A relative `vault_ca` starts at the file's directory.
 [[nodiscard]] Config read_config(const io::Path& path);
 
 /// Whether this can be a token: printable ASCII, without spaces.

@@ -27,12 +27,12 @@ Secret token_in_environment() {
   return Secret(trim(token != nullptr ? token : ""));
 }
 
-/// Sealed, without an active node, behind its peers, or over a quota.
-bool is_passing(int status) {
+/// Whether the status means that Vault is sealed, has no active node, lags behind its peers, or is over a quota.
+bool is_transient(int status) {
   return status >= 500 || status == 412 || status == 429 || status == 472 || status == 473;
 }
 
-/// A proxy's error may quote the request.
+/// Overwrites the token in a reply, since a proxy's error page may quote the request.
 void blank_out(MutableBytes text, const Secret& token) {
   constexpr std::size_t shortest = 8;  // A token for development, such as "root", is also a word.
   if (token.size() < shortest) return;
@@ -51,8 +51,8 @@ Connection::Connection(const io::Path& file, const Config& config)
       name_space_(config.name_space),
       label_(cat("Vault at ", config.url)),
       client_(http_options(config)),
-      stand_in_(token_in_environment()) {
-  token_ = (config.token.empty() ? stand_in_ : config.token).clone();
+      environment_token_(token_in_environment()) {
+  token_ = (config.token.empty() ? environment_token_ : config.token).clone();
   if (token_.empty()) throw Error(ErrorCode::wrong_passphrase, cat(file, " has no token, and VAULT_TOKEN is not set"));
   if (!is_one_word(to_text(token_.reveal()))) {
     throw Error(ErrorCode::wrong_passphrase, "VAULT_TOKEN has a space in it, or a character that is not ASCII");
@@ -79,7 +79,7 @@ Reply Connection::call(const std::string& method, const std::string& path, Bytes
   };
   if (accepted(token_in_file())) {
     report(Severity::info, cat("going on with the new token in ", file_));
-  } else if (accepted(stand_in_)) {
+  } else if (accepted(environment_token_)) {
     report(Severity::warning, cat(label_, " refuses the token in ", file_, ", so VAULT_TOKEN stands in"));
   }
   return reply;
@@ -112,7 +112,7 @@ Reply Connection::send(http::Request request, const Secret& token) {
   }
   if (!response.ok()) blank_out(response.body.bytes(), token);
   Reply reply(response.status, response.text());
-  if (!is_passing(reply.status())) return reply;
+  if (!is_transient(reply.status())) return reply;
   const std::string said = printable(reply.complaint());
   if (said == "Vault is sealed") throw Error(ErrorCode::locked, label_ + " is sealed", "unseal it, and try again");
   throw Error(ErrorCode::locked,
@@ -136,15 +136,15 @@ http::Response Connection::transfer(const http::Request& request) try {
   throw Error(failure);
 }
 
-void Connection::fail(const Reply& reply, const std::string& deed) const {
+void Connection::fail(const Reply& reply, const std::string& action) const {
   const std::string said = printable(reply.complaint());
   if (reply.status() == token_refused) {
     throw Error(ErrorCode::wrong_passphrase,
-                cat(label_, " does not let the token ", deed, said.empty() ? "" : ": ", said),
+                cat(label_, " does not let the token ", action, said.empty() ? "" : ": ", said),
                 cat("the token may have expired, or its policy may not cover that path; see ", file_));
   }
   const std::string cause = reply.ok() ? "the answer is not of the expected form" : cat("HTTP status ", reply.status());
-  throw Error(ErrorCode::bad_keyring, cat("cannot ", deed, " in ", label_, ": ", said.empty() ? cause : said),
+  throw Error(ErrorCode::bad_keyring, cat("cannot ", action, " in ", label_, ": ", said.empty() ? cause : said),
               cat("check vault_url and secret_mount_point in ", file_));
 }
 

@@ -13,11 +13,11 @@ class Connection {
  public:
   Connection(const io::Path& file, const Config& config);
 
-  /// `path` follows `/v1/`, and is encoded. A token that is refused gives way to a newer one in the file, or to
+  /// `path` follows `/v1/`, and is encoded. If Vault refuses the token, tries the one now in the file, and then
   /// `VAULT_TOKEN`. Throws if Vault is out of reach, sealed or overloaded.
   [[nodiscard]] Reply call(const std::string& method, const std::string& path, Bytes body = {});
-  /// For a reply that is not what was asked for. `deed` is like "read secret/mysql".
-  [[noreturn]] void fail(const Reply& reply, const std::string& deed) const;
+  /// Throws the error for an unexpected reply. `action` is like "read secret/mysql".
+  [[noreturn]] void fail(const Reply& reply, const std::string& action) const;
 
  private:
   [[nodiscard]] Reply send(http::Request request, const Secret& token);
@@ -32,8 +32,8 @@ class Connection {
   std::mutex mutex_;
   http::Client client_;
   Secret token_;
-  Secret stand_in_;
-  // Callers that queued behind a request that timed out share its fate, and do not each wait as long again.
+  Secret environment_token_;
+  // Callers that queued behind a request that timed out get its error, and do not each wait as long again.
   std::optional<Error> timeout_;
   std::chrono::steady_clock::time_point timeout_until_;
 };

@@ -23,15 +23,15 @@ struct Mount {
   EngineVersion version;
 };
 
-/// What Vault answered. Each reader gives nothing unless the reply is of its kind, so that no refusal, and no page of
-/// a proxy, can pass for a secret that is absent.
+/// What Vault answered. Each accessor returns nothing unless the reply has the form that it expects, so that an error
+/// or a proxy's page is never taken for an absent secret.
 class Reply {
  public:
   Reply(int status, std::string_view body);
 
   [[nodiscard]] int status() const noexcept { return status_; }
   [[nodiscard]] bool ok() const noexcept { return status_ / 100 == 2; }
-  /// Vault's own words, on one line. Empty if it has none.
+  /// The reply's errors and warnings, on one line. Empty if there are none.
   [[nodiscard]] std::string complaint() const;
 
   [[nodiscard]] std::optional<Mount> mount() const;

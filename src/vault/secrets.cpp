@@ -5,10 +5,19 @@
 #include "binvault/diagnostics.h"
 #include "crypto/base64.h"
 #include "http/url.h"
-#include "vault/names.h"
 
 namespace binvault::vault {
 namespace {
+
+/// Takes `<length>_<text>` from the front. Accepts malformed text too; `entry_name` checks the result by encoding it.
+std::string take_counted(std::string_view& text) {
+  const std::size_t mark = std::min(text.find('_'), text.size());
+  const std::size_t length = parse_number<std::size_t>(text.substr(0, mark)).value_or(0);
+  text.remove_prefix(std::min(mark + 1, text.size()));
+  std::string taken(text.substr(0, length));
+  text.remove_prefix(taken.size());
+  return taken;
+}
 
 std::string url_path(std::string_view path) { return http::percent_encode(path, http::Slashes::keep); }
 
@@ -23,6 +32,22 @@ Buffer body_of_write(const keyring::Entry& entry, std::uint64_t last) {
 }
 
 }  // namespace
+
+std::optional<std::string> secret_name(const keyring::EntryName& name) {
+  const std::string plain = cat(name.id.size(), '_', name.id, name.user.size(), '_', name.user);
+  std::string encoded(to_text(crypto::to_base64(to_bytes(plain)).bytes()));
+  if (encoded.find('/') != std::string::npos) return std::nullopt;
+  return encoded;
+}
+
+std::optional<keyring::EntryName> entry_name(std::string_view secret) {
+  const auto plain = crypto::from_base64(secret);
+  if (!plain) return std::nullopt;
+  std::string_view rest = to_text(plain->reveal());
+  keyring::EntryName name{take_counted(rest), take_counted(rest)};
+  if (secret_name(name) != secret) return std::nullopt;
+  return name;
+}
 
 Secrets::Secrets(const io::Path& file, const Config& config)
     : connection_(file, config), place_(config.mount_point), mount_{place_, EngineVersion::one} {
@@ -40,7 +65,7 @@ Secrets::Secrets(const io::Path& file, const Config& config)
 }
 
 std::optional<Mount> Secrets::find_mount() {
-  // Vault's own client asks here, which takes no line in a policy.
+  // Vault's own client uses this endpoint, which needs no rule in the token's policy.
   auto mount = connection_.call("GET", "sys/internal/ui/mounts/" + url_path(place_)).mount();
   if (mount && (place_ + '/').starts_with(mount->path + '/')) return mount;
   // Percona Server's way also works through a proxy that bars sys/, and with a namespace in the path.

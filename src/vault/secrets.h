@@ -1,10 +1,19 @@
 #pragma once
 
 #include <atomic>
+#include <optional>
+#include <string>
 
+#include "keyring/entries/entries.h"
 #include "vault/connection.h"
 
 namespace binvault::vault {
+
+/// What Percona Server calls an entry in Vault: the base64 of `<length>_<id><length>_<user>`.
+/// Nothing if the base64 has a slash: Vault would put the secret in a subdirectory, where listing would miss it.
+[[nodiscard]] std::optional<std::string> secret_name(const keyring::EntryName& name);
+/// Nothing for a directory, or a secret that is not a keyring's.
+[[nodiscard]] std::optional<keyring::EntryName> entry_name(std::string_view secret);
 
 /// A directory of keyring entries in a key-value engine of either version. Nothing is cached. Any thread may call.
 class Secrets {
@@ -17,20 +26,20 @@ class Secrets {
   [[nodiscard]] std::string place_of(const keyring::EntryName& name) const;
   [[nodiscard]] bool writable() const noexcept { return mount_.version == EngineVersion::two; }
 
-  /// Those of deleted entries too.
+  /// The names of all entries, including deleted ones.
   [[nodiscard]] std::vector<keyring::EntryName> names();
   [[nodiscard]] Stored get(const keyring::EntryName& name);
 
-  // These need a writable engine.
+  // `put` and `erase` need a writable engine.
 
-  /// Writes the version after `last`. False if someone else has.
+  /// Writes the version after `last`. False if another writer wrote that version first.
   [[nodiscard]] bool put(const keyring::EntryName& name, const keyring::Entry& entry, std::uint64_t last);
   /// Removes every version for good.
   void erase(const keyring::EntryName& name);
 
  private:
   [[nodiscard]] std::optional<Mount> find_mount();
-  /// `area` is where version 2 keeps this: "data" or "metadata".
+  /// A secret's path in the API. `area` is "data" or "metadata", and only version 2 of the engine uses it.
   [[nodiscard]] std::string path_to(std::string_view area, const std::string& secret) const;
 
   Connection connection_;

@@ -1,3 +1,5 @@
+// The keyring in Vault, with a cache of the master keys that it has seen.
+
 #include <atomic>
 #include <mutex>
 
@@ -8,7 +10,6 @@
 #include "io/files.h"
 #include "keyring/entries/key_id.h"
 #include "keyring/stored/stored_keyring.h"
-#include "vault/names.h"
 #include "vault/secrets.h"
 
 namespace binvault {
@@ -66,7 +67,7 @@ class VaultKeyring final : public keyring::StoredKeyring {
       return ours.contains(one.first) && ours.at(one.first).data == one.second.data;
     });
     for (const auto& [name, entry] : merged) check_name(name);
-    // Backwards, a counter comes after the keys that it points to.
+    // In reverse order of names, each counter is stored after the keys that it points to.
     for (auto one = merged.rbegin(); one != merged.rend(); ++one) store(one->first, one->second, Origin::copy);
     return result;
   }
@@ -113,10 +114,8 @@ class VaultKeyring final : public keyring::StoredKeyring {
   }
 
  private:
-  /// A copy may follow a deleted version, and raise a counter. A fresh key must have its name to itself.
+  /// A fresh key needs a name that was never used. A copied entry may replace a deleted version, or raise a counter.
   enum class Origin { fresh, copy };
-
-  void mark_backed_up(const Entries& /*entries*/) override {}
 
   void check_writable() const {
     if (secrets_.writable()) return;
@@ -136,7 +135,7 @@ class VaultKeyring final : public keyring::StoredKeyring {
     constexpr int attempts = 5;
     for (int attempt = 0; attempt < attempts; ++attempt) {
       const Stored stored = secrets_.get(name);
-      if (!is_due(name, entry, stored, origin) || secrets_.put(name, entry, stored.version)) {
+      if (!needs_write(name, entry, stored, origin) || secrets_.put(name, entry, stored.version)) {
         return remember(name, entry);
       }
     }
@@ -144,7 +143,7 @@ class VaultKeyring final : public keyring::StoredKeyring {
   }
 
   /// False if Vault has the entry already. Throws if it has another under that name.
-  bool is_due(const EntryName& key, const Entry& entry, const Stored& stored, Origin origin) const {
+  bool needs_write(const EntryName& key, const Entry& entry, const Stored& stored, Origin origin) const {
     if (!stored.entry) {
       if (stored.version == 0 || origin == Origin::copy) return true;
       throw Error(ErrorCode::key_conflict, cat(name(), " has a deleted key named ", printable(key.id)),
@@ -158,7 +157,7 @@ class VaultKeyring final : public keyring::StoredKeyring {
     throw Error(ErrorCode::key_conflict, cat(name(), " has another key named ", printable(key.id)));
   }
 
-  /// Percona Server does not start without the key that its counter names, which a prune may now take.
+  /// Points Percona Server's counter at the new key. The server does not start if the key that it names was pruned.
   void advance_counter(const std::string& id) try {
     const auto key = keyring::KeyId::parse(id);
     const EntryName counter{id.substr(0, id.rfind('_'))};
@@ -178,7 +177,7 @@ class VaultKeyring final : public keyring::StoredKeyring {
     return stored;
   }
 
-  /// Master keys never change, so they are kept, and logs go on while Vault is away. Counters do change.
+  /// Caches master keys, so that logs stay usable while Vault is away. Counters change, so are not cached.
   void remember(const EntryName& name, const Entry& entry) {
     if (!name.user.empty() || !keyring::KeyId::parse(name.id)) return;
     const std::lock_guard lock(mutex_);
@@ -220,8 +219,9 @@ bool is_vault_configuration(const std::filesystem::path& path) try {
   const Secret content(start);
   wipe({reinterpret_cast<std::uint8_t*>(start.data()), start.size()});
   return vault::looks_like_config(content.reveal());
-} catch (const Error&) {
-  return false;  // Whoever opens it says why it cannot be read.
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::io && error.code() != ErrorCode::not_found) throw;
+  return false;  // `open_keyring` reports why the file cannot be read.
 }
 
 std::shared_ptr<KeyringFile> open_vault_keyring(const std::filesystem::path& configuration) {

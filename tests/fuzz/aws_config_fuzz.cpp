@@ -1,8 +1,8 @@
 // AWS's shared files, and archives' URLs.
 
 #include "harness.h"
-#include "objectstore/location.h"
-#include "objectstore/s3/profile.h"
+#include "objectstore/object_store.h"
+#include "objectstore/s3/settings.h"
 
 void binvault::test::fuzz(Bytes input) {
   accepts([&] {

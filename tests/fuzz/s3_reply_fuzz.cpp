@@ -1,8 +1,8 @@
 // S3's replies, and what a credential process prints.
 
 #include "harness.h"
-#include "objectstore/s3/causes.h"
 #include "objectstore/s3/credentials.h"
+#include "objectstore/s3/replies.h"
 
 void binvault::test::fuzz(Bytes input) {
   using namespace objectstore::s3;

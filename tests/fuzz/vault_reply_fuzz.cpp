@@ -1,8 +1,8 @@
 // Vault's replies, and the names in them.
 
 #include "harness.h"
-#include "vault/names.h"
 #include "vault/reply.h"
+#include "vault/secrets.h"
 
 void binvault::test::fuzz(Bytes input) {
   for (const int status : {200, 403, 404}) {

@@ -3,7 +3,7 @@
 #include "binvault/vault.h"
 #include "support/fixtures.h"
 #include "support/test.h"
-#include "vault/names.h"
+#include "vault/secrets.h"
 
 namespace binvault::test {
 namespace {

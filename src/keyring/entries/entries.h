@@ -33,12 +33,14 @@ struct Entry {
 using Entries = std::map<EntryName, Entry>;
 
 [[nodiscard]] Entries clone(const Entries& entries);
-/// Those of the entries that belong to no user.
+/// Describes the entries that belong to the server, leaving out users' keys.
 [[nodiscard]] std::vector<KeyInfo> key_infos(const Entries& entries);
-/// Nothing unless this is one of MySQL's rotation counters, which are the only entries that change.
+/// The counter's value, or nothing unless the entry is one of MySQL's rotation counters, which are the only entries
+/// that change.
 [[nodiscard]] std::optional<std::uint32_t> value_if_counter(const EntryName& name, const Entry& entry);
 
-/// For readers of files. Throws `damaged` if the name is taken by other bytes, and `unsupported` past the limit.
+/// Adds an entry that was read from a file. Throws `damaged` if the name is taken by other bytes, and `unsupported`
+/// past the limit.
 void add_entry(Entries& entries, EntryName name, Entry entry);
 
 /// Adds `from` to `into`. Of two rotation counters the higher wins; any other difference throws `key_conflict`.
@@ -47,8 +49,8 @@ MergeResult merge_entries(Entries& into, Entries&& from);
 /// Whether `entries` has every key and secret of `other`.
 [[nodiscard]] bool holds_all(const Entries& entries, const Entries& other);
 
-/// Of the master keys in memory, those that a keyring with the keys `stored` has lost. A prune never takes a server's
-/// newest key, so one above all that are stored was lost. Any other counts as pruned unless it is `needed`.
+/// The master keys in memory that were lost from the keyring rather than pruned. A key that `stored` lacks was lost if
+/// it is `needed`, or if its number is above the server's stored keys, since a prune never removes the newest key.
 [[nodiscard]] Entries lost_keys(Entries in_memory, const std::vector<KeyInfo>& stored,
                                 const std::function<bool(const std::string&)>& needed);
 

@@ -2,8 +2,8 @@
 
 #include <algorithm>
 
-#include "base/cat.h"
 #include "base/password_slips.h"
+#include "base/text.h"
 #include "binvault/error.h"
 #include "crypto/sealing.h"
 
@@ -65,9 +65,7 @@ Entries parse_backup(Bytes file, const PassphraseSource& passphrase) {
   WireReader in(content, "its header");
   in.take(backup_magic.size());
   if (const auto version = in.number<std::uint32_t>(); version != backup_version) {
-    throw Error(ErrorCode::unsupported,
-                cat("it has format version ", version, ", and this binvault reads up to ", backup_version),
-                "use a newer binvault");
+    reject_version("it", version, backup_version);
   }
   const auto protection = in.number<std::uint8_t>();
   if (protection == 0) return unpack_entries(in.rest());

@@ -13,7 +13,7 @@ namespace {
 
 constexpr std::string_view end_mark = "EOF";
 
-/// The same call hides data and shows it.
+/// XORs key data with the plugin's fixed mask. A second call undoes the first.
 void apply_mask(MutableBytes data) {
   constexpr std::string_view mask = "*305=Ljt0*!@$Hnm(*-9-w;:";
   for (std::size_t i = 0; i < data.size(); ++i) data[i] ^= to_bytes(mask)[i % mask.size()];
@@ -40,7 +40,7 @@ void write_plugin_record(const EntryName& name, const Entry& entry, Buffer& reco
 }
 
 void read_plugin_record(WireReader& records, Entries& entries) {
-  // The size counts its own eight bytes. One below that wraps, and so is refused too.
+  // The size counts its own eight bytes. A size below eight wraps around, so `take` refuses it.
   WireReader record(records.take(records.number<std::uint64_t>() - 8), "a record");
   std::array<std::uint64_t, 4> sizes{};
   for (std::uint64_t& size : sizes) size = record.number<std::uint64_t>();

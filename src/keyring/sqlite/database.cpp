@@ -41,7 +41,7 @@ void Statement::bind(int index, std::int64_t number) {
 Database::Database(const io::Path& path, std::string name)
     : posix_locks_(io::protect_posix_locks()), name_(std::move(name)) {
   constexpr int busy_milliseconds = 5000;
-  // Readers too ask for writing, so that they can roll back after a crash. Read-only files open all the same.
+  // Readers also open for writing, so that they can roll back after a crash. Read-only files open all the same.
   sqlite3* connection = nullptr;
   const int result =
       sqlite3_open_v2(path.empty() ? ":memory:" : path.c_str(), &connection, SQLITE_OPEN_READWRITE, nullptr);
@@ -49,7 +49,7 @@ Database::Database(const io::Path& path, std::string name)
   check(result);
   sqlite3_busy_timeout(connection, busy_milliseconds);
   sqlite3_limit(connection, SQLITE_LIMIT_LENGTH, max_file_size);
-  // A keyring has neither, and a foreign file's could run without end.
+  // A keyring has no triggers or views, and those of some other database could run without end.
   sqlite3_db_config(connection, SQLITE_DBCONFIG_ENABLE_TRIGGER, 0, nullptr);
   sqlite3_db_config(connection, SQLITE_DBCONFIG_ENABLE_VIEW, 0, nullptr);
   // EXTRA also syncs the directory once the journal is gone, which is the moment of commit.

@@ -21,14 +21,14 @@ void write_new_keyring(const io::Path& path, const std::optional<Seal>& seal, co
   io::write_file(path, database.serialize().bytes(), Overwrite::no);
 }
 
-/// Connects for each operation, so it holds no lock between two, and never writes to a file that has been replaced.
+/// Opens the database for each operation, so it holds no lock in between, and never writes to a replaced file.
 class SqliteKeyring final : public StoredKeyring {
  public:
   SqliteKeyring(const io::Path& path, PassphraseSource passphrase)
       : StoredKeyring(path), passphrase_(std::move(passphrase)) {
     const auto status = io::fs().status(file());
     remember(read_entries());
-    complete_ = Checked{status.value_or(io::Status{}), learned_};
+    complete_ = Checked{status.value_or(io::Status{}), cache_version_};
   }
 
   std::optional<Secret> fetch(const std::string& id) override {
@@ -86,7 +86,7 @@ class SqliteKeyring final : public StoredKeyring {
   std::vector<std::string> write_back(const std::function<bool(const std::string&)>& needed) override {
     const std::scoped_lock lock(write_back_mutex_);
     const auto status = io::fs().status(file());
-    const Checked now{status.value_or(io::Status{}), learned_};
+    const Checked now{status.value_or(io::Status{}), cache_version_};
     if (status && now == complete_) return {};
     // Memory is read first: a key that another thread adds meanwhile is stored before it gets there.
     Entries lost = recall_all();
@@ -102,26 +102,26 @@ class SqliteKeyring final : public StoredKeyring {
   std::optional<io::Path> rescue() override {
     const std::scoped_lock lock(write_back_mutex_);
     const std::scoped_lock sealing(seal_mutex_);
-    const std::uint64_t learned = learned_;
+    const std::uint64_t cache_version = cache_version_;
     const Entries entries = recall_all();
-    if (entries.empty() || learned == rescued_) return std::nullopt;
+    if (entries.empty() || cache_version == rescued_version_) return std::nullopt;
     const io::Path path = io::next_aside_name(file());
     write_new_keyring(path, seal_, entries);
-    rescued_ = learned;
+    rescued_version_ = cache_version;
     return path;
   }
 
  private:
   enum class Mode { read, write };
 
-  /// A state of the file, and of the memory that was compared with it.
+  /// The file's status and the cache's version at a moment when the two were compared.
   struct Checked {
     io::Status file{};
-    std::uint64_t learned = 0;
+    std::uint64_t cache_version = 0;
 
     bool operator==(const Checked& other) const {
       return file.identity == other.file.identity && file.size == other.file.size &&
-             file.modified == other.file.modified && learned == other.learned;
+             file.modified == other.file.modified && cache_version == other.cache_version;
     }
   };
 
@@ -141,7 +141,7 @@ class SqliteKeyring final : public StoredKeyring {
     database.execute("COMMIT");
   }
 
-  /// A writer takes its lock at once: SQLite does not wait for a reader that turns into one.
+  /// A writer takes its lock at once: SQLite's busy timeout does not cover upgrading a read lock.
   [[nodiscard]] Database begin(Mode mode) const {
     Database database(file(), name());
     database.execute(mode == Mode::write ? "BEGIN IMMEDIATE" : "BEGIN");
@@ -168,13 +168,13 @@ class SqliteKeyring final : public StoredKeyring {
     }
   }
 
-  /// Keys never change, so they are kept, and logs go on while the file is locked or gone. Counters do change.
+  /// Caches master keys, so that logs stay usable while the file is locked or gone. Counters change, so are not cached.
   void remember(const Entries& entries) {
     const std::scoped_lock lock(cache_mutex_);
     for (const auto& [name, entry] : entries) {
       if (!name.user.empty() || !KeyId::parse(name.id)) continue;
       cache_[name.id] = entry.data.clone();
-      ++learned_;
+      ++cache_version_;
     }
   }
 
@@ -202,12 +202,12 @@ class SqliteKeyring final : public StoredKeyring {
 
   std::mutex cache_mutex_;
   std::map<std::string, Secret> cache_;
-  std::atomic<std::uint64_t> learned_ = 0;  // Grows whenever `cache_` gains a key.
+  std::atomic<std::uint64_t> cache_version_ = 0;  // Grows whenever `cache_` gains a key.
   bool gone_ = false;
 
   std::mutex write_back_mutex_;  // Taken before the others.
   Checked complete_;             // When the file last had every key that it should.
-  std::uint64_t rescued_ = 0;
+  std::uint64_t rescued_version_ = 0;
 };
 
 }  // namespace

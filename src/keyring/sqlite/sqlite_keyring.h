@@ -1,5 +1,7 @@
 #pragma once
 
+// binvault's own keyring: a SQLite file whose entries may be sealed under a passphrase.
+
 #include "keyring/stored/stored_keyring.h"
 
 namespace binvault::keyring {

@@ -45,10 +45,7 @@ void check_tables(const Database& database) {
     throw Error(ErrorCode::bad_keyring, cat(database.name(), " is a SQLite database, but not a binvault keyring"));
   }
   if (const std::int64_t version = database.number("PRAGMA user_version"); version != schema_version) {
-    throw Error(ErrorCode::unsupported,
-                cat("the keyring ", database.name(), " has format version ", version,
-                    ", and this binvault reads up to ", schema_version),
-                "use a newer binvault");
+    reject_version("the keyring " + database.name(), static_cast<std::uint32_t>(version), schema_version);
   }
 }
 

@@ -20,7 +20,7 @@ void create_tables(const Database& database);
 /// Throws unless the database is a keyring of a version that this release reads.
 void check_tables(const Database& database);
 
-/// Brings `seal` up to date with the database. Asks for the passphrase only if that takes a new key.
+/// Brings `seal` up to date with the database. Asks for the passphrase only if a new key must be derived.
 void update_seal(const Database& database, std::optional<Seal>& seal, const PassphraseSource& passphrase);
 
 /// All entries, or those with one id.

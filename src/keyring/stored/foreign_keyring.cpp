@@ -46,8 +46,6 @@ class ForeignKeyring final : public StoredKeyring {
   void change_passphrase(const std::optional<Secret>& /*passphrase*/) override { refuse_change(); }
 
  private:
-  void mark_backed_up(const Entries& /*entries*/) override {}
-
   [[noreturn]] void refuse_change() const {
     const std::scoped_lock lock(mutex_);
     const std::string_view other = format_ == ForeignFormat::empty ? "an empty file" : "a keyring of MySQL's";
@@ -56,7 +54,7 @@ class ForeignKeyring final : public StoredKeyring {
                 "make a keyring with `binvault keyring create`, and fill it with `binvault keyring import FILE`");
   }
 
-  /// A running MySQL adds keys. A pipe can be read only once.
+  /// Picks up the keys that a running MySQL adds. Only for a regular file, since a pipe can be read only once.
   void reload_if_changed() {
     const auto now = io::fs().status(file());
     if (!now || now->kind != io::Status::Kind::regular) return;
@@ -99,7 +97,7 @@ ForeignFormat format_of(Bytes file) {
 
 Entries parse_foreign(Bytes file, const PassphraseSource& passphrase) {
   switch (format_of(file)) {
-    case ForeignFormat::empty: return {};  // MySQL's plugin starts with one.
+    case ForeignFormat::empty: return {};  // MySQL's plugin starts with an empty file.
     case ForeignFormat::mysql_json: return parse_mysql_json(to_text(decode_text(file).bytes()));
     case ForeignFormat::mysql_plugin: return parse_mysql_plugin(file);
     case ForeignFormat::backup: return parse_backup(file, passphrase);

@@ -46,7 +46,7 @@ void StoredKeyring::update_backup(const StandingBackup& backup, Write write) {
   } catch (const Error& error) {
     throw Error(error.code(), cat(name(), " cannot be backed up to ", backup.path, ": ", error.what()), error.hint());
   }
-  // An output that is not committed leaves no trace.
+  // Checks that the path is writable. An output that is not committed leaves no trace.
   static_cast<void>(io::Output(backup.path, Overwrite::yes));
   if (write == Write::never) return;
   if (!behind && write == Write::if_behind) return note_backup(entries);
@@ -70,7 +70,7 @@ void StoredKeyring::update_backup_for_new_key(Write write) try {
   update_backup(*standing_, write);
   standing_->behind = false;
 } catch (const Error& error) {
-  // `io` would tell a rotation that its key may be in use, and is to be finished.
+  // A rotation takes the code `io` to mean that its new key may be in use already, which is not so here.
   throw Error(error.code() == ErrorCode::io ? ErrorCode::bad_keyring : error.code(),
               cat("no new master key is used without a backup: ", error.what()), error.hint());
 }

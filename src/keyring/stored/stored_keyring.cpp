@@ -14,8 +14,8 @@
 namespace binvault::keyring {
 namespace {
 
-/// Whether replacing this file could lose a key that is not among `entries`. One of an unknown kind may be a damaged
-/// keyring, or one that MySQL has encrypted.
+/// Whether replacing this file could lose a key that is not among `entries`. True after any error: a file that
+/// cannot be read may be a damaged keyring, or one that MySQL has encrypted.
 bool may_hold_other_keys(const io::Path& path, const Entries& entries, const Secret& passphrase) try {
   return !holds_all(entries,
                     parse_foreign(io::read_file(path, max_file_size).bytes(), [&] { return passphrase.clone(); }));
@@ -51,7 +51,7 @@ void warn_if_mysql_takes_it(const io::Path& backup) {
   try {
     const ForeignFormat format = format_of(to_bytes(io::peek(keyring, enough_to_tell)));
     if (format != ForeignFormat::mysql_json && format != ForeignFormat::mysql_plugin) return;
-  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): a file that is not ours to read may well be MySQL's.
+  } catch (const Error&) {  // NOLINT(bugprone-empty-catch): an unreadable file may be MySQL's, so warn.
   }
   report(Severity::warning, cat("if ", keyring, " is a MySQL's keyring, that MySQL will put ", backup,
                                 " in its place at its next start; give the backup another name"));

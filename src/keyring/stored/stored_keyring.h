@@ -17,17 +17,18 @@ class StoredKeyring : public KeyringFile {
   /// A consistent copy of what is stored now.
   [[nodiscard]] virtual Entries read_entries() = 0;
 
-  /// For a key that `fetch` has not found, if there is more to say than which keys are there.
+  /// A hint for a key that `fetch` did not find. Nothing selects the usual hint, which lists the server's keys.
   [[nodiscard]] virtual std::optional<std::string> hint_for_missing(const std::string& /*id*/) { return std::nullopt; }
 
-  // These three are for a keyring that keeps keys in memory, and whose store may be lost or replaced meanwhile.
+  // The next three functions are for a keyring that keeps keys in memory, and whose store may be lost or replaced
+  // meanwhile.
 
-  /// `write_back` is called often and must not wait, so it may go by what was last seen. This looks again.
+  /// Checks the store for lost keys now. `write_back` is called often and must not wait, so it may rely on this check.
   virtual void look_for_losses() {}
   /// Stores the `lost_keys`, and returns their ids.
   virtual std::vector<std::string> write_back(const std::function<bool(const std::string&)>& /*needed*/) { return {}; }
-  /// Where that fails: writes the keys in memory to a new keyring beside the old, sealed alike, and returns its path.
-  /// Nothing if that has been done, or there are none.
+  /// For when `write_back` fails: saves the keys in memory to a new keyring beside the old one, under the same
+  /// passphrase, and returns its path. Nothing if memory holds no keys, or they are saved already.
   virtual std::optional<io::Path> rescue() { return std::nullopt; }
 
   [[nodiscard]] std::string name() const final { return name_; }
@@ -35,21 +36,21 @@ class StoredKeyring : public KeyringFile {
   ExportFormat export_as(const io::Path& path, Overwrite overwrite, std::optional<ExportFormat> format) final;
   std::size_t backup_to(const io::Path& path, const std::optional<Secret>& passphrase, Overwrite overwrite) final;
 
-  /// For keys that a backup has been read back with. A failure is only a warning.
+  /// Records that a verified backup holds `entries`. A failure is only a warning.
   void note_backup(const Entries& entries);
 
-  // The standing backup. Without one, the last two do nothing.
+  // The standing backup is the file that `keep_backup` keeps current. Without one, no backup is written or checked.
 
   void keep_backup(const io::Path& path, const Secret& passphrase);
   void check_backup(const io::Path& path, const Secret& passphrase);
-  /// Runs `add` between two backups. The first shows that the second can work, so that a failure seldom leaves a key.
+  /// Runs `add` between two backups. The first is a trial, so that a new key is seldom left without a backup.
   void add_with_backup(const std::function<void()>& add);
-  /// Throws unless the backup has every key that `add_with_backup` has left.
+  /// Backs up any key that a failed `add_with_backup` left out of the backup, or throws.
   void finish_backup();
 
  protected:
   [[nodiscard]] const io::Path& file() const noexcept { return path_; }
-  virtual void mark_backed_up(const Entries& entries) = 0;
+  virtual void mark_backed_up(const Entries& /*entries*/) {}
 
  private:
   struct StandingBackup {

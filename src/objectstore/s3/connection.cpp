@@ -33,7 +33,7 @@ void redact(std::string& text, const Secret& secret) {
   }
 }
 
-/// Up to twice `least`, so that the hosts of a fleet do not all come back at once. False if it was cancelled.
+/// Sleeps for a random time of up to twice `least`, so that many hosts do not retry at once. False if cancelled.
 bool pause_at_least(std::chrono::milliseconds least, const Cancelled& cancelled) {
   std::array<std::uint8_t, 1> chance{};
   crypto::fill_random(chance);
@@ -68,7 +68,7 @@ http::Request Connection::request_for(const Call& call) const {
   return request;
 }
 
-http::Response Connection::send_once(http::Request request, const Credentials& credentials, bool last_word) {
+http::Response Connection::send_once(http::Request request, const Credentials& credentials, bool is_cleanup) {
   request.signature = {settings_.region, "s3", credentials.access_key, &credentials.secret_key};
   if (!credentials.session_token.empty()) {
     request.headers.emplace_back("x-amz-security-token", to_text(credentials.session_token.reveal()));
@@ -78,22 +78,22 @@ http::Response Connection::send_once(http::Request request, const Credentials& c
   http::Client client = std::move(idle_.back());
   idle_.pop_back();
   lock.unlock();
-  client.options().cancelled = last_word ? nullptr : cancelled_;
-  client.options().total_timeout = std::chrono::milliseconds(last_word ? 500 : 0);
+  client.options().cancelled = is_cleanup ? nullptr : cancelled_;
+  client.options().total_timeout = std::chrono::milliseconds(is_cleanup ? 500 : 0);
   http::Response response = client.send(request);
   lock.lock();
   idle_.push_back(std::move(client));
   return response;
 }
 
-std::optional<Cause> Connection::judge(const Call& call, const http::Response& response,
-                                       const Credentials& credentials) const {
+std::optional<Cause> Connection::failure_of(const Call& call, const http::Response& response,
+                                            const Credentials& credentials) const {
   if (response.ok() && call.result == nullptr) return std::nullopt;
   std::optional<Complaint> complaint = Complaint::parse(response.text());
   if (response.ok() && !complaint) {
     if (is_document(response.text(), call.result)) return std::nullopt;
     return Cause{cat("its reply is not S3's: it is no whole ", call.result),
-                 "check AWS_ENDPOINT_URL, and any proxy on the way", Cause::Cure::time};
+                 "check AWS_ENDPOINT_URL, and any proxy on the way", Cause::Remedy::time};
   }
   if (!complaint) complaint.emplace();
   const int status = complaint->code == "PreconditionFailed" ? 412 : response.status;
@@ -104,9 +104,9 @@ std::optional<Cause> Connection::judge(const Call& call, const http::Response& r
 }
 
 /// A reply to HEAD has no body, so an expired token or a wrong clock shows only in the reply to a GET.
-std::optional<Cause> Connection::ask_why(const Call& head, const Credentials& credentials) {
+std::optional<Cause> Connection::failure_of_get(const Call& head, const Credentials& credentials) {
   const Call get{.method = "GET", .key = head.key, .headers = {{"Range", "bytes=0-0"}}, .tolerated = head.tolerated};
-  return judge(get, send_once(request_for(get), credentials, false), credentials);
+  return failure_of(get, send_once(request_for(get), credentials, false), credentials);
 }
 
 http::Response Connection::send(const Call& call) {
@@ -116,11 +116,11 @@ http::Response Connection::send(const Call& call) {
     const auto credentials = credentials_.get();
     std::optional<Cause> cause;
     try {
-      http::Response response = send_once(request, *credentials, call.last_word);
-      cause = judge(call, response, *credentials);
+      http::Response response = send_once(request, *credentials, call.is_cleanup);
+      cause = failure_of(call, response, *credentials);
       if (!cause) return response;
       if (call.method == "HEAD" && (response.status == 400 || response.status == 403)) {
-        cause = ask_why(call, *credentials).value_or(*cause);
+        cause = failure_of_get(call, *credentials).value_or(*cause);
       }
     } catch (const http::TransportError& error) {
       cause = Cause::of(error);
@@ -129,10 +129,10 @@ http::Response Connection::send(const Call& call) {
     }
     // One long stall is worth a second try, on a new connection.
     const bool may_go_on =
-        !call.last_word && tries < max_tries && (tries == 1 || std::chrono::steady_clock::now() < deadline);
-    const bool again = may_go_on && (cause->cure == Cause::Cure::time
+        !call.is_cleanup && tries < max_tries && (tries == 1 || std::chrono::steady_clock::now() < deadline);
+    const bool again = may_go_on && (cause->remedy == Cause::Remedy::time
                                          ? pause_at_least(first_pause * (1U << (tries - 1)), cancelled_)
-                                         : cause->cure != Cause::Cure::none && credentials_.replace(credentials));
+                                         : cause->remedy != Cause::Remedy::none && credentials_.replace(credentials));
     if (!again) fail(call, *cause);
   }
 }

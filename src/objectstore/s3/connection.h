@@ -1,25 +1,26 @@
 #pragma once
 
-#include "objectstore/s3/causes.h"
 #include "objectstore/s3/credentials.h"
+#include "objectstore/s3/replies.h"
 #include "objectstore/s3/settings.h"
 
 namespace binvault::objectstore::s3 {
 
+/// One request to S3.
 struct Call {
   std::string method{};
-  std::string key{};  ///< Whole. Empty for the bucket itself.
+  std::string key{};  ///< With the archive's prefix. Empty for the bucket itself.
   std::map<std::string, std::string> query{};
   std::vector<std::pair<std::string, std::string>> headers{};
-  /// The store checks it against its MD5.
+  /// Sent with its MD5, which the store checks.
   Bytes body{};
   std::optional<MutableBytes> into{};
-  /// A status that is an answer too: 404 for a key that is not there, 412 for one that is.
+  /// An error status that `send` returns rather than throws, such as 404 for a missing key or 412 for a taken one.
   int tolerated = 0;
-  /// If the reply must be XML: its root. S3 may find an error after it has sent status 200.
+  /// The XML root element that the reply must have, if any. S3 may report an error in a reply with status 200.
   const char* result = nullptr;
-  /// It cleans up after a failure, so it is tried once and briefly, even if all else is cancelled.
-  bool last_word = false;
+  /// The request cleans up after a failure, so it is tried once and briefly, even after a cancellation.
+  bool is_cleanup = false;
 };
 
 /// Signs and sends requests to one bucket, and tries again where that can help. Any thread may call.
@@ -29,7 +30,7 @@ class Connection {
 
   /// Throws `io::Unreachable`.
   [[nodiscard]] http::Response send(const Call& call);
-  /// `send`, and `parse` on the reply's text.
+  /// Sends the request, and returns what `parse` makes of the reply's text.
   template <class Parse>
   [[nodiscard]] auto ask(const Call& call, const Parse& parse) {
     const http::Response response = send(call);
@@ -43,11 +44,11 @@ class Connection {
 
  private:
   [[nodiscard]] http::Request request_for(const Call& call) const;
-  [[nodiscard]] http::Response send_once(http::Request request, const Credentials& credentials, bool last_word);
-  [[nodiscard]] std::optional<Cause> judge(const Call& call, const http::Response& response,
-                                           const Credentials& credentials) const;
+  [[nodiscard]] http::Response send_once(http::Request request, const Credentials& credentials, bool is_cleanup);
+  [[nodiscard]] std::optional<Cause> failure_of(const Call& call, const http::Response& response,
+                                                const Credentials& credentials) const;
 
-  [[nodiscard]] std::optional<Cause> ask_why(const Call& head, const Credentials& credentials);
+  [[nodiscard]] std::optional<Cause> failure_of_get(const Call& head, const Credentials& credentials);
 
   const std::string url_;
   const Settings settings_;

@@ -24,7 +24,7 @@ std::optional<Credentials> from_keys(const std::optional<std::string>& id, const
   throw Error(ErrorCode::invalid_argument, cat(place, " has only one of the access key id and the secret access key"));
 }
 
-/// Nothing if they come from the profile's process.
+/// The keys in the environment or the profile. Nothing if the profile's `credential_process` must be run.
 std::optional<Credentials> fixed_credentials(const Profile& profile) {
   auto found = from_keys(variable("AWS_ACCESS_KEY_ID"), variable("AWS_SECRET_ACCESS_KEY"),
                          variable("AWS_SESSION_TOKEN"), "the environment");

@@ -6,7 +6,7 @@
 
 #include "binvault/secret.h"
 #include "objectstore/object_store.h"
-#include "objectstore/s3/profile.h"
+#include "objectstore/s3/settings.h"
 
 namespace binvault::objectstore::s3 {
 
@@ -18,7 +18,7 @@ struct Credentials {
   Secret session_token{};
   std::optional<std::chrono::sys_seconds> expires{};
 
-  /// What a `credential_process` prints. An error quotes none of it.
+  /// Reads the output of a `credential_process`. An error quotes none of the output.
   [[nodiscard]] static Credentials parse(std::string_view json);
 };
 
@@ -26,11 +26,11 @@ struct Credentials {
 /// and never from a metadata service. Any thread may call.
 class CredentialSource {
  public:
-  /// Throws `invalid_argument` if there is no way to get any.
+  /// Throws `invalid_argument` if no source of credentials is configured.
   CredentialSource(const Profile& profile, Cancelled cancelled);
 
   [[nodiscard]] std::shared_ptr<const Credentials> get();
-  /// For ones that the store has refused. True if there are others now.
+  /// Reloads the credentials after the store has refused them. True if the new ones differ.
   bool replace(const std::shared_ptr<const Credentials>& refused);
 
  private:

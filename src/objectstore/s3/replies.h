@@ -1,17 +1,19 @@
 #pragma once
 
-// S3's XML. A document that is not what was asked for throws `io`.
+// S3's XML, and what a failed request means. A document that is not what was asked for throws `io`.
 
 #include <utility>
 
+#include "http/client.h"
 #include "objectstore/object_store.h"
 
 namespace binvault::objectstore::s3 {
 
+/// S3's error document.
 struct Complaint {
   std::string code{};
   std::string message{};
-  std::string region{};  ///< The bucket's, if the store tells.
+  std::string region{};  ///< The bucket's region, if the reply names it.
 
   /// Nothing unless the document is an error, or the result of a removal that has one.
   [[nodiscard]] static std::optional<Complaint> parse(std::string_view xml);
@@ -24,23 +26,35 @@ struct ObjectPage {
   [[nodiscard]] static ObjectPage parse(std::string_view xml);
 };
 
-struct Unfinished {
+struct UnfinishedUpload {
   std::string key{};
   std::string id{};
 };
 
 struct UploadPage {
-  std::vector<Unfinished> uploads{};
+  std::vector<UnfinishedUpload> uploads{};
   bool truncated = false;
 
   [[nodiscard]] static UploadPage parse(std::string_view xml);
 };
 
 [[nodiscard]] std::string parse_upload_id(std::string_view xml);
-/// Whether it is a whole document with this root.
+/// Whether `xml` is a whole document with this root.
 [[nodiscard]] bool is_document(std::string_view xml, const char* root);
 
 [[nodiscard]] std::string removal_request(std::span<const std::string> keys);
 [[nodiscard]] std::string completion_request(std::span<const std::string> etags);
+
+struct Cause {
+  enum class Remedy { none, time, new_credentials };
+
+  std::string text{};
+  std::string hint{};
+  Remedy remedy = Remedy::none;
+
+  [[nodiscard]] static Cause of(const http::TransportError& error);
+  /// `region` is the one that the request was signed for.
+  [[nodiscard]] static Cause of(const http::Response& response, const Complaint& complaint, const std::string& region);
+};
 
 }  // namespace binvault::objectstore::s3

@@ -1,5 +1,7 @@
 #pragma once
 
+// The object store in an S3 bucket.
+
 #include "objectstore/object_store.h"
 
 namespace binvault::objectstore::s3 {

@@ -1,8 +1,12 @@
 #pragma once
 
+// How to reach S3, from the `AWS_*` variables and the shared `config` and `credentials` files.
+
+#include <map>
+#include <optional>
 #include <string>
 
-#include "objectstore/s3/profile.h"
+#include "binvault/bytes.h"
 
 namespace binvault::objectstore::s3 {
 
@@ -15,6 +19,26 @@ struct Settings {
   /// From the `AWS_*` variables, or else the profile. Throws `invalid_argument` unless they give a region or an
   /// endpoint.
   [[nodiscard]] static Settings find(const std::string& bucket, const Profile& profile);
+};
+
+/// A section's settings, by lower-case name. A setting that is indented under `s3 =` is named `s3.NAME`.
+using Section = std::map<std::string, std::string>;
+
+inline constexpr std::size_t max_profile_file_size = 1U << 20;
+
+/// The sections by their titles. Throws `invalid_argument`, with the line's number and never its text.
+[[nodiscard]] std::map<std::string, Section> parse_sections(Bytes content, const std::string& file);
+
+/// A variable of the environment. An empty one counts as unset.
+[[nodiscard]] std::optional<std::string> variable(const char* name);
+
+struct Profile {
+  std::string name{};
+  Section values{};
+
+  /// The profile that `AWS_PROFILE` names, which must exist, or else the default. Includes its `services` section.
+  [[nodiscard]] static Profile load();
+  [[nodiscard]] std::optional<std::string> get(const std::string& setting) const;
 };
 
 }  // namespace binvault::objectstore::s3

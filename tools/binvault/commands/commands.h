@@ -1,6 +1,6 @@
 #pragma once
 
-// Each of these is defined in a file of its own under commands/.
+// The description of every command. They are defined under commands/, in a file for each command or family.
 
 #include "framework/command.h"
 

@@ -46,11 +46,11 @@ Command events_command() {
           "compressed transaction follow it, with its position.",
           "binvault events archive --keyring keys.db --grep 'drop table'",
           {"PATH", Operand::Count::one},
-          with_keyring_options(with_assurance_options(with_selection_options(
+          with_reading_options(
               {table_option("Only the transactions with rows of this table, each of them whole."),
                {"grep", "TEXT", "Show only events whose statement or table has this text, in any letter case."},
                {"follow", "", "Wait for more events, as tail -f does."},
-               {"json", "", "Print a line of JSON for each event."}}))),
+               {"json", "", "Print a line of JSON for each event."}}),
           run_events};
 }
 

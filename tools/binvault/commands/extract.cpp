@@ -1,15 +1,13 @@
 #include "commands/commands.h"
-#include "options/assurance.h"
 #include "options/destination.h"
-#include "options/keyring_access.h"
 #include "options/selection.h"
 #include "output/console.h"
-#include "output/progress.h"
+#include "output/terminal.h"
 
 namespace binvault::tool {
 namespace {
 
-/// Whoever replays must learn from a failure whether the server has been changed.
+/// Runs `extract`, and adds to an error whether anything was written, since the output may be feeding a server.
 Extracted extract_or_explain(const LogView& logs, const Selection& selection, const ByteSink& sink,
                              bool whole_or_nothing) {
   enum class Output { none, under_way, written } output = Output::none;
@@ -34,7 +32,7 @@ Exit run_extract(const Arguments& arguments) {
   selection.after_backup = arguments.has("exclude-gtids");
   selection.allow_gaps = arguments.has("allow-gaps");
   const std::vector<LogSet> inputs = find_logs(arguments.path());
-  const LogView logs = LogView::open(arguments.path(), optional_keyring(arguments), assurance_from(arguments));
+  const LogView logs = open_logs(arguments);
   Extracted extracted;
   write_plain_log(arguments, inputs, [&](const ByteSink& sink) {
     extracted = extract_or_explain(logs, selection, sink, writes_whole_or_nothing(arguments));
@@ -54,11 +52,10 @@ Command extract_command() {
           "binvault extract archive --keyring keys.db --exclude-gtids \"$restored\" \\\n"
           "    --stop-datetime '2026-01-31 14:30:00' | mysqlbinlog - | mysql",
           {"PATH", Operand::Count::one},
-          with_keyring_options(with_assurance_options(with_selection_options(
-              {table_option("Only the transactions with rows of this table, each of them whole."),
-               {"allow-gaps", "", "Write what there is, and warn of what is missing or damaged."},
-               {"output", "FILE", "Write here, not to stdout."},
-               force_option()}))),
+          with_reading_options({table_option("Only the transactions with rows of this table, each of them whole."),
+                                {"allow-gaps", "", "Write what there is, and warn of what is missing or damaged."},
+                                {"output", "FILE", "Write here, not to stdout."},
+                                force_option()}),
           run_extract};
 }
 

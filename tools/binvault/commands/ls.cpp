@@ -6,9 +6,8 @@
 #include "options/keyring_access.h"
 #include "output/console.h"
 #include "output/json.h"
-#include "output/problems.h"
-#include "output/progress.h"
 #include "output/table.h"
+#include "output/terminal.h"
 #include "output/text.h"
 
 namespace binvault::tool {
@@ -20,7 +19,7 @@ struct ListedFile {
   std::optional<FileReport> content{};
 };
 
-/// The listing is how one learns which keys to look for, so a keyring that was not asked for may fail to open.
+/// `ls` shows which keys the logs need, so it only warns if a keyring that `--keyring` did not name fails to open.
 std::shared_ptr<KeyringFile> keyring_for_listing(const Arguments& arguments) try {
   return arguments.has("brief") ? nullptr : optional_keyring(arguments);
 } catch (const Error& error) {
@@ -29,7 +28,7 @@ std::shared_ptr<KeyringFile> keyring_for_listing(const Arguments& arguments) try
   return nullptr;
 }
 
-/// Also puts the files in the order of their content, where that is not the order of their names.
+/// Attaches each file's report, and sorts the files into the report's order, which may differ from that of their names.
 void add_contents(std::vector<ListedFile>& files, const Report& report, bool quietly) {
   std::map<std::string, const FileReport*> by_name;
   for (const FileReport& content : report.files) by_name[content.name] = &content;

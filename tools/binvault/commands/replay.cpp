@@ -2,18 +2,16 @@
 
 #include "commands/commands.h"
 #include "framework/interrupt.h"
-#include "options/assurance.h"
 #include "options/connection.h"
-#include "options/keyring_access.h"
 #include "options/selection.h"
 #include "options/values.h"
 #include "output/console.h"
-#include "output/progress.h"
+#include "output/terminal.h"
 
 namespace binvault::tool {
 namespace {
 
-/// Without a port, any free one will do.
+/// Reads `HOST[:PORT]`. A missing port becomes 0, which means any free port.
 replication::Endpoint own_endpoint(const Arguments& arguments, const std::string& option) {
   replication::Endpoint endpoint = endpoint_option(arguments, option);
   if (!arguments.get(option)->ends_with(':' + std::to_string(endpoint.port))) endpoint.port = 0;
@@ -27,7 +25,7 @@ Exit run_replay(const Arguments& arguments) {
   if (arguments.has("advertise")) options.advertise = own_endpoint(arguments, "advertise");
   options.workers = static_cast<unsigned>(number_option(arguments, "workers", 1, 1024).value_or(options.workers));
   options.progress = progress_bar();
-  const LogView logs = LogView::open(arguments.path(), optional_keyring(arguments), assurance_from(arguments));
+  const LogView logs = open_logs(arguments);
 
   const DeferInterrupts defer;
   std::signal(SIGPIPE, SIG_IGN);  // Whoever reads stderr may go away, and the target must still be put in order.
@@ -50,7 +48,7 @@ Command replay_command() {
       "binvault replay archive --keyring keys.db --stop-datetime 14:30 \\\n"
       "    --target 127.0.0.1:3306 --target-user root --target-password-file root.pw",
       {"PATH", Operand::Count::one},
-      with_keyring_options(with_assurance_options(with_selection_options(
+      with_reading_options(
           {{"target", "HOST:PORT", "The restored server: MySQL 8.0 or later, with GTIDs.", true},
            {"target-user", "NAME",
             "An account there with REPLICATION_SLAVE_ADMIN, REPLICATION SLAVE, REPLICATION CLIENT, RELOAD and "
@@ -66,7 +64,7 @@ Command replay_command() {
            {"target-get-public-key", "", "Ask the target for that key, and trust the answer."},
            {"listen", "HOST[:PORT]", "Where the target fetches from. By default a free port of 127.0.0.1."},
            {"advertise", "HOST[:PORT]", "What the target calls that place, if an address is translated between them."},
-           {"workers", "N", "Give the target's parallel applier at least this many workers. 16 by default."}}))),
+           {"workers", "N", "Give the target's parallel applier at least this many workers. 16 by default."}}),
       run_replay};
 }
 

@@ -3,14 +3,11 @@
 #include <limits>
 
 #include "commands/commands.h"
-#include "options/assurance.h"
-#include "options/keyring_access.h"
 #include "options/selection.h"
 #include "options/values.h"
 #include "output/console.h"
-#include "output/progress.h"
+#include "output/terminal.h"
 #include "output/transaction_printer.h"
-#include "output/transaction_summary.h"
 
 namespace binvault::tool {
 namespace {
@@ -19,7 +16,7 @@ Exit run_transactions(const Arguments& arguments) {
   Selection selection = selection_from(arguments);
   selection.allow_gaps = arguments.has("allow-gaps");
   const auto min_rows = number_option(arguments, "min-rows", 0, std::numeric_limits<std::int64_t>::max()).value_or(0);
-  const LogView logs = LogView::open(arguments.path(), optional_keyring(arguments), assurance_from(arguments));
+  const LogView logs = open_logs(arguments);
   const bool json = arguments.has("json");
   if (arguments.has("summary")) {
     TransactionSummary summary;
@@ -50,12 +47,12 @@ Command transactions_command() {
           "binvault transactions archive --keyring keys.db --start-datetime '2 hours ago' \\\n"
           "    --table shop.orders --min-rows 1000",
           {"PATH", Operand::Count::one},
-          with_keyring_options(with_assurance_options(with_selection_options(
+          with_reading_options(
               {table_option("Only transactions with rows of this table."),
                {"min-rows", "N", "Only transactions with this many rows or more, in those tables if any are named."},
                {"summary", "", "Print totals by table and a histogram over time, in place of the lines."},
                {"allow-gaps", "", "Show what there is, and warn of what is missing or damaged."},
-               {"json", "", "Print a line of JSON for each transaction, or one for the summary."}}))),
+               {"json", "", "Print a line of JSON for each transaction, or one for the summary."}}),
           run_transactions};
 }
 

@@ -4,9 +4,8 @@
 #include "options/values.h"
 #include "output/console.h"
 #include "output/json.h"
-#include "output/problems.h"
-#include "output/progress.h"
 #include "output/table.h"
+#include "output/terminal.h"
 #include "output/text.h"
 
 namespace binvault::tool {

@@ -28,7 +28,7 @@ class UsageError : public std::runtime_error {
   std::string hint_;
 };
 
-/// Runs a call of the library for which options that conflict are wrong usage.
+/// Runs a library call whose arguments came from options, and turns its `invalid_argument` into `UsageError`.
 auto judging_options(const auto& action) {
   try {
     return action();
@@ -58,9 +58,9 @@ struct Operand {
 
 struct Arguments {
   std::vector<std::filesystem::path> operands;
-  std::map<std::string, std::string> options;  ///< Those that were given. A choice has its `Option`'s spelling.
-  std::map<std::string, std::vector<std::string>> lists;  ///< All the values of each repeatable one.
-  std::map<std::string, std::string> places{};            ///< "FILE:LINE", for those that came from a config file.
+  std::map<std::string, std::string> options;             ///< As given. A choice is spelled as in its `Option`.
+  std::map<std::string, std::vector<std::string>> lists;  ///< All values of each repeatable option.
+  std::map<std::string, std::string> places{};            ///< "FILE:LINE", for options from a config file.
 
   [[nodiscard]] const std::filesystem::path& path() const { return operands.at(0); }
   [[nodiscard]] bool has(const std::string& option) const { return options.contains(option); }
@@ -85,7 +85,7 @@ struct Task {
   std::vector<Command> commands;
 };
 
-/// Both are in the order of the help.
+/// Tasks and commands are in the order in which the help lists them.
 [[nodiscard]] const std::vector<Task>& all_tasks();
 [[nodiscard]] const std::vector<Command>& all_commands();
 

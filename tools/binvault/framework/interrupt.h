@@ -10,8 +10,8 @@ struct Interrupted {
   int signal;
 };
 
-/// While one lives, Ctrl-C, SIGTERM and SIGHUP wait for `throw_if_interrupted`, so that destructors can remove a
-/// half-written file or restore the terminal. A second signal ends the process at once.
+/// While this object lives, Ctrl-C, SIGTERM and SIGHUP wait for `throw_if_interrupted`, so that destructors can remove
+/// a half-written file or restore the terminal. A second signal ends the process at once.
 class DeferInterrupts {
  public:
   DeferInterrupts();

@@ -7,7 +7,7 @@
 
 namespace binvault::tool {
 
-/// `options`, then these.
+/// `options`, then `--require-manifests`, `--allow-unauthenticated` and `--expect-head`.
 [[nodiscard]] std::vector<Option> with_assurance_options(std::vector<Option> options);
 [[nodiscard]] Assurance assurance_from(const Arguments& arguments);
 

@@ -8,7 +8,7 @@ using replication::Certificate;
 using replication::Endpoint;
 using replication::SslMode;
 
-/// Whether both are there. One alone is an error.
+/// Whether both options were given. Throws `UsageError` if only one was.
 bool has_pair(const Arguments& arguments, const std::string& first, const std::string& second) {
   require_with(arguments, first, second);
   require_with(arguments, second, first);

@@ -10,7 +10,7 @@
 #include "framework/interrupt.h"
 #include "options/assurance.h"
 #include "output/console.h"
-#include "output/progress.h"
+#include "output/terminal.h"
 #include "output/text.h"
 
 namespace binvault::tool {

@@ -1,6 +1,6 @@
 #pragma once
 
-// How commands come by a keyring.
+// How commands find and open a keyring.
 
 #include <memory>
 #include <optional>
@@ -28,7 +28,7 @@ namespace binvault::tool {
 /// From `--keyring` or `BINVAULT_KEYRING`. Throws `bad_keyring` if neither is there.
 [[nodiscard]] std::filesystem::path keyring_path(const Arguments& arguments);
 [[nodiscard]] std::shared_ptr<KeyringFile> required_keyring(const Arguments& arguments);
-/// Null if none is named.
+/// Null if no keyring is named.
 [[nodiscard]] std::shared_ptr<KeyringFile> optional_keyring(const Arguments& arguments);
 
 /// A keyring, and the passphrase that opened it, if it took one.
@@ -42,7 +42,7 @@ struct UnlockedKeyring {
 [[nodiscard]] UnlockedKeyring unlock_source(const Arguments& arguments, const std::filesystem::path& path,
                                             const std::string& option);
 
-/// What seals a backup: the passphrase given for it, or else the keyring's. Never asks for one.
+/// The passphrase that seals a backup: the one given for the backup, or else the keyring's. Never prompts.
 [[nodiscard]] std::optional<Secret> backup_passphrase(const Arguments& arguments, const UnlockedKeyring& unlocked);
 
 /// Does what `--keyring-backup` asks for, if it is there. With `--check` it only tries, and prints the result.

@@ -6,35 +6,35 @@
 #include "binvault/error.h"
 #include "framework/interrupt.h"
 #include "options/values.h"
-#include "output/prompt.h"
+#include "output/terminal.h"
 
 namespace binvault::tool {
 namespace {
 
 constexpr std::uint64_t default_passphrase_timeout = 30;
 
-std::string twin_of(const std::string& option) { return option.substr(0, option.rfind("file")) + "command"; }
+std::string command_option_of(const std::string& option) { return option.substr(0, option.rfind("file")) + "command"; }
 
 /// Where one passphrase comes from.
-class Supply {
+class PassphraseOrigin {
  public:
-  /// Throws `UsageError` now, so that `get` never does.
-  Supply(const Arguments& arguments, const std::string& option)
+  /// Checks the options and throws any `UsageError` here, so that `get` never does.
+  PassphraseOrigin(const Arguments& arguments, const std::string& option)
       : timeout_(number_option(arguments, "passphrase-timeout", 1, 86400).value_or(default_passphrase_timeout)),
         no_answer_(arguments.has("supervised") ? ErrorCode::locked : ErrorCode::wrong_passphrase) {
     const std::string chosen = has_passphrase(arguments, option) ? option : "passphrase-file";
     if (has_passphrase(arguments, chosen)) {
       file_ = arguments.get(chosen);
-      command_ = arguments.get(twin_of(chosen));
-      label_ = "--" + twin_of(chosen);
+      command_ = arguments.get(command_option_of(chosen));
+      label_ = "--" + command_option_of(chosen);
     } else if (!environment("BINVAULT_PASSPHRASE")) {
       label_ = "BINVAULT_PASSPHRASE_COMMAND";
       command_ = environment(label_.c_str());
     }
   }
 
-  /// A server outlives a change of passphrase. So a file is read each time, and a command runs again if `anew`.
-  /// Otherwise it runs once, since it may need a person. A pipe can be read only once.
+  /// The passphrase may change while a server runs, so a regular file is read each time. A pipe is read once. A command
+  /// may need a person, so it runs again only if `anew`.
   [[nodiscard]] std::optional<Secret> get(bool anew) const {
     if (!file_ && !command_) {
       const auto text = environment("BINVAULT_PASSPHRASE");
@@ -72,7 +72,7 @@ class Supply {
   }
 
   std::chrono::seconds timeout_;
-  ErrorCode no_answer_;  // What a command asks may be back at the next start, which a supervisor should try.
+  ErrorCode no_answer_;  // The code for a failed command. `locked` lets a supervisor start the server again.
   std::optional<std::string> file_;
   std::optional<std::string> command_;
   std::string label_;  // Messages do not quote a command, which may hold a PIN.
@@ -85,7 +85,7 @@ std::vector<Option> with_passphrase_commands(const std::vector<Option>& options)
   for (const Option& option : options) {
     all.push_back(option);
     if (option.name.ends_with("passphrase-file")) {
-      all.push_back({twin_of(option.name), "CMD", "A shell command that prints it, in place of that file."});
+      all.push_back({command_option_of(option.name), "CMD", "A shell command that prints it, in place of that file."});
     }
   }
   all.push_back({"passphrase-timeout", "SECONDS", "How long such a command may take. 30 by default."});
@@ -93,24 +93,25 @@ std::vector<Option> with_passphrase_commands(const std::vector<Option>& options)
 }
 
 bool has_passphrase(const Arguments& arguments, const std::string& option) {
-  const std::string twin = twin_of(option);
-  if (arguments.has(option) && arguments.has(twin)) {
-    throw UsageError("--" + option + " and --" + twin + " contradict each other");
+  const std::string command_option = command_option_of(option);
+  if (arguments.has(option) && arguments.has(command_option)) {
+    throw UsageError("--" + option + " and --" + command_option + " contradict each other");
   }
-  return arguments.has(option) || arguments.has(twin);
+  return arguments.has(option) || arguments.has(command_option);
 }
 
 std::optional<Secret> given_passphrase(const Arguments& arguments, const std::string& option) {
-  return Supply(arguments, option).get(false);
+  return PassphraseOrigin(arguments, option).get(false);
 }
 
 PassphraseSource passphrase_for(const Arguments& arguments, const std::string& what, const std::string& option) {
   // A keyring asks a second time only when its passphrase has changed.
-  return [supply = Supply(arguments, option), asked = std::make_shared<std::atomic<bool>>(), what, option] {
-    if (auto given = supply.get(asked->exchange(true))) return std::move(*given);
+  return [origin = PassphraseOrigin(arguments, option), asked = std::make_shared<std::atomic<bool>>(), what, option] {
+    if (auto given = origin.get(asked->exchange(true))) return std::move(*given);
     if (can_prompt()) return prompt_secret("Passphrase for " + what + ": ");
-    throw Error(ErrorCode::wrong_passphrase, what + " needs a passphrase, and none was given",
-                "give it with --" + option + " FILE or BINVAULT_PASSPHRASE, or with --" + twin_of(option) + " CMD");
+    throw Error(
+        ErrorCode::wrong_passphrase, what + " needs a passphrase, and none was given",
+        "give it with --" + option + " FILE or BINVAULT_PASSPHRASE, or with --" + command_option_of(option) + " CMD");
   };
 }
 
@@ -127,7 +128,7 @@ Secret ask_new_passphrase(const std::string& what, const std::string& option) {
 bool declines_passphrase(const Arguments& arguments, const std::string& option) {
   if (!arguments.has("no-passphrase")) return false;
   if (!has_passphrase(arguments, option)) return true;
-  throw UsageError("--no-passphrase and --" + (arguments.has(option) ? option : twin_of(option)) +
+  throw UsageError("--no-passphrase and --" + (arguments.has(option) ? option : command_option_of(option)) +
                    " contradict each other");
 }
 

@@ -1,11 +1,13 @@
 #include "options/selection.h"
 
+#include "options/assurance.h"
+#include "options/keyring_access.h"
 #include "options/values.h"
 #include "output/text.h"
 
 namespace binvault::tool {
 
-std::vector<Option> with_selection_options(std::vector<Option> options) {
+std::vector<Option> with_reading_options(std::vector<Option> options) {
   options.insert(options.end(),
                  {{"exclude-gtids", "SET", "Leave out these transactions, such as those that a backup has."},
                   {"include-gtids", "SET", "Take only these transactions."},
@@ -13,7 +15,11 @@ std::vector<Option> with_selection_options(std::vector<Option> options) {
                   {"stop-position", "FILE:POS", "Stop before this. POS alone is in the newest file."},
                   {"start-datetime", "TIME", "Start at this time, which is local unless it has a zone."},
                   {"stop-datetime", "TIME", "Stop before this time."}});
-  return options;
+  return with_keyring_options(with_assurance_options(std::move(options)));
+}
+
+LogView open_logs(const Arguments& arguments) {
+  return LogView::open(arguments.path(), optional_keyring(arguments), assurance_from(arguments));
 }
 
 Option table_option(std::string help) {

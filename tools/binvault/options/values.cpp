@@ -59,7 +59,7 @@ std::string with_date(const std::string& text) {
   return utc_time(now + local.tm_gmtoff - (parts[1].matched ? 86400 : 0)).substr(0, 10) + ' ' + parts.str(2);
 }
 
-/// Nothing unless it is a number above zero and a unit.
+/// Nothing unless `text` is a number above zero and a unit.
 std::optional<std::chrono::milliseconds> duration_of(std::string_view text) {
   using namespace std::chrono_literals;
   std::uint32_t count = 0;

@@ -24,7 +24,7 @@ namespace binvault::tool {
                                                                   const std::string& option);
 /// A number and s, m, h or d.
 [[nodiscard]] std::optional<std::chrono::seconds> age_option(const Arguments& arguments, const std::string& option);
-/// The same, or a number and ms.
+/// A number and ms, s, m, h or d, up to a day.
 [[nodiscard]] std::optional<std::chrono::milliseconds> interval_option(const Arguments& arguments,
                                                                        const std::string& option);
 [[nodiscard]] std::optional<GtidSet> gtids_option(const Arguments& arguments, const std::string& option);

@@ -48,7 +48,7 @@ void EventPrinter::print_one(const Reader& reader, const Event& event, const Eve
       .print();
 }
 
-/// `table` is one that `info` does not name.
+/// `table` is the event's table if `info` does not name it already, or else null.
 void EventPrinter::print_line(const Reader& reader, const Event& event, const std::string& info,
                               const std::string* table) {
   constexpr std::size_t usual_type_width = 19;

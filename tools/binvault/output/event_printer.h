@@ -7,7 +7,7 @@
 
 namespace binvault::tool {
 
-/// Writes a line for each event whose description has some text.
+/// Writes a line for each event whose description contains the `wanted` text, in any letter case.
 class EventPrinter {
  public:
   enum class Style { text, json };
@@ -28,7 +28,7 @@ class EventPrinter {
 
   Style style_;
   std::string wanted_;
-  // Of this transaction: a row event has only its table's number.
+  // This transaction's table names by table id, since a row event has only the id.
   std::map<std::string, std::string, std::less<>> tables_;
   // Most events have the GTID and the time of the one before.
   std::optional<Gtid> gtid_;

@@ -10,7 +10,7 @@
 #include "options/keyring_access.h"
 #include "output/text.h"
 #include "usage/config_file.h"
-#include "usage/suggest.h"
+#include "usage/parser.h"
 
 namespace binvault::tool {
 namespace {
@@ -55,12 +55,12 @@ const Option& option_for(const Setting& setting, const std::vector<Option>& opti
 /// Either form of a passphrase on the command line outranks both in the file.
 bool is_outranked(const std::string& name, const Arguments& typed) {
   const std::string stem = name.substr(0, name.rfind('-'));
-  const bool has_twin = name.ends_with("passphrase-file") || name.ends_with("passphrase-command");
-  return has_twin ? typed.has(stem + "-file") || typed.has(stem + "-command") : typed.has(name);
+  const bool is_passphrase = name.ends_with("passphrase-file") || name.ends_with("passphrase-command");
+  return is_passphrase ? typed.has(stem + "-file") || typed.has(stem + "-command") : typed.has(name);
 }
 
-/// What a command shares with the server besides its keyring, so that it is as careful as the server is: one that makes
-/// keys keeps their backup current, and one that removes logs or keys heeds the archive.
+/// The options that `command` takes from the server's file. Besides the keyring's, a command that makes keys takes
+/// `keyring-backup`, and a command that removes logs or keys takes `archive`.
 std::vector<Option> options_shared_with(const Command& command) {
   std::vector<Option> shared;
   for (const Option& option : command.options) {

@@ -6,8 +6,8 @@
 
 namespace binvault::tool {
 
-/// Adds those that the command line has not given. The file is the server's, so another command takes only the keyring
-/// and its passphrase from it.
+/// Adds the file's options that the command line has not given. The file is the server's, so other commands take only
+/// the keyring, its passphrase, its backup and the archive from it.
 void add_configured_options(const Command& command, Arguments& arguments);
 
 /// The error with the file and line in front, if it names an option that came from there.

@@ -17,7 +17,7 @@ std::string_view trimmed(std::string_view text) {
 
 std::string_view before_comment(std::string_view text) { return trimmed(text.substr(0, text.find('#'))); }
 
-/// What is inside, if the text is in quotes as a whole, with at most a comment after them.
+/// The text between the quotes, if all of `text` is quoted and at most a comment follows.
 std::optional<std::string_view> inside_quotes(std::string_view text) {
   if (!text.starts_with('"') && !text.starts_with('\'')) return std::nullopt;
   const std::size_t end = text.find(text.front(), 1);
@@ -57,7 +57,7 @@ class ConfigParser {
 
  private:
   void take_line(std::string_view line) {
-    constexpr std::size_t shortest = 3;  // Anything less, such as an editor's end-of-file mark, says nothing.
+    constexpr std::size_t shortest = 3;  // A shorter line, such as an editor's end-of-file mark, is ignored.
     if (line.find('\r') != line.npos) reject("lines end with CR alone", "save the file with LF or CRLF line ends");
     if (line.size() < shortest || line.starts_with('#') || line.starts_with(';')) return;
     if (line.find('\0') != line.npos) reject("the line has a zero byte", "save the file as UTF-8 text");

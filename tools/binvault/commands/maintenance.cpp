@@ -1,11 +1,16 @@
-#include "binvault/error.h"
+// `purge`, `recover` and `manifest build`.
+
 #include "binvault/maintenance.h"
+#include "binvault/error.h"
+#include "binvault/manifests.h"
 #include "commands/commands.h"
 #include "options/archives.h"
-#include "options/force.h"
+#include "options/destination.h"
 #include "options/keyring_access.h"
 #include "options/values.h"
 #include "output/console.h"
+#include "output/terminal.h"
+#include "output/text.h"
 
 namespace binvault::tool {
 namespace {
@@ -37,6 +42,24 @@ Exit run_purge(const Arguments& arguments) {
   return Exit::done;
 }
 
+Exit run_recover(const Arguments& arguments) {
+  const auto keyring = optional_keyring(arguments);
+  const auto changes = recover(arguments.path(), keyring.get(), force_from(arguments));
+  for (const std::string& change : changes) print(change);
+  if (changes.empty()) {
+    print("Nothing needed recovery.");
+    note("older files were not read; `binvault verify` checks them all");
+  }
+  return Exit::done;
+}
+
+Exit run_manifest_build(const Arguments& arguments) {
+  const BuiltManifests result = build_manifests(arguments.path(), *required_keyring(arguments), progress_bar());
+  print("Made " + counted(result.built.size(), "manifest") + '.');
+  if (!result.head.empty()) print("head: " + result.head);
+  return explain(result.problems);
+}
+
 }  // namespace
 
 Command purge_command() {
@@ -54,6 +77,31 @@ Command purge_command() {
                {"archive", "URL", "Spare the files that this archive does not have yet. By default that of --config."},
                unseen_writer_option()}),
           run_purge};
+}
+
+Command recover_command() {
+  return {"recover",
+          "Mend a directory after a crash.",
+          "Cuts the file in use back to its last whole transaction and closes it, as opening the log for writing "
+          "does. If sound commits follow a damaged event, it changes nothing and says what --force would discard. "
+          "A file that loses more than a torn tail is first kept in DIR/.set-aside.",
+          "binvault recover /var/lib/binvault --keyring keys.db",
+          {"DIR", Operand::Count::one},
+          with_keyring_options(
+              {{"force", "", "Cut at the damage, even if sound commits follow it, or a writer may be hidden."}}),
+          run_recover};
+}
+
+Command manifest_build_command() {
+  return {"manifest build",
+          "Make the manifests that closed, encrypted logs lack.",
+          "For logs from MySQL or an older binvault. A manifest shows any later change to its log, and lets readers "
+          "seek in it. It changes no log, is safe beside a running server, and never replaces a manifest that does "
+          "not match.",
+          "binvault manifest build /backup/binlogs --keyring keys.db",
+          {"DIR", Operand::Count::one},
+          with_keyring_options(),
+          run_manifest_build};
 }
 
 }  // namespace binvault::tool
