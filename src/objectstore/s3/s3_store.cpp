@@ -8,7 +8,6 @@
 #include "base/cat.h"
 #include "base/logger.h"
 #include "base/text.h"
-#include "binvault/diagnostics.h"
 #include "objectstore/s3/connection.h"
 
 namespace binvault::objectstore::s3 {
@@ -18,6 +17,8 @@ constexpr const char* modified_header = "x-amz-meta-mtime";
 constexpr std::uint64_t least_part_size = 8U << 20;
 constexpr std::uint64_t max_parts = 10'000;
 constexpr std::size_t parts_in_flight = 4;
+constexpr std::size_t max_listed = 10'000'000;
+constexpr std::size_t keys_per_removal = 1000;
 
 Call abort_call(const UnfinishedUpload& upload) {
   return {.method = "DELETE", .key = upload.key, .query = {{"uploadId", upload.id}}, .tolerated = 404};
@@ -152,9 +153,6 @@ class ObjectUpload final : public Upload {
   std::vector<std::string> etags_;
   std::deque<std::future<SentPart>> in_flight_;
 };
-
-constexpr std::size_t max_listed = 10'000'000;
-constexpr std::size_t keys_per_removal = 1000;
 
 class Bucket final : public ObjectStore {
  public:

@@ -10,17 +10,6 @@
 
 namespace binvault::objectstore::s3 {
 
-/// How to reach one bucket.
-struct Settings {
-  std::string bucket_url{};  ///< Does not end in a slash.
-  std::string region{};
-  std::string ca_file{};
-
-  /// From the `AWS_*` variables, or else the profile. Throws `invalid_argument` unless they give a region or an
-  /// endpoint.
-  [[nodiscard]] static Settings find(const std::string& bucket, const Profile& profile);
-};
-
 /// A section's settings, by lower-case name. A setting that is indented under `s3 =` is named `s3.NAME`.
 using Section = std::map<std::string, std::string>;
 
@@ -39,6 +28,16 @@ struct Profile {
   /// The profile that `AWS_PROFILE` names, which must exist, or else the default. Includes its `services` section.
   [[nodiscard]] static Profile load();
   [[nodiscard]] std::optional<std::string> get(const std::string& setting) const;
+};
+
+/// How to reach one bucket.
+struct Settings {
+  std::string bucket_url{};  ///< Does not end in a slash.
+  std::string region{};
+  std::string ca_file{};
+
+  /// From the `AWS_*` variables, or else the profile. Throws `invalid_argument` without a region or an endpoint.
+  [[nodiscard]] static Settings find(const std::string& bucket, const Profile& profile);
 };
 
 }  // namespace binvault::objectstore::s3
