@@ -45,7 +45,13 @@ TEST_CASE("times in every form agree with timegm and strftime") {
   std::mt19937 random(20260131);
   const auto below = [&](unsigned limit) { return static_cast<int>(random() % limit); };
   for (int round = 0; round < 3000; ++round) {
-    std::tm parts{below(60), below(60), below(24), 1 + below(31), below(12), 70 + below(round % 2 == 0 ? 100 : 8000)};
+    std::tm parts{};
+    parts.tm_year = 70 + below(round % 2 == 0 ? 100 : 8000);
+    parts.tm_mon = below(12);
+    parts.tm_mday = 1 + below(31);
+    parts.tm_hour = below(24);
+    parts.tm_min = below(60);
+    parts.tm_sec = below(60);
     const std::tm written = parts;
     const std::time_t expected = ::timegm(&parts);
     if (parts.tm_mday != written.tm_mday) {  // `timegm` moves a day that does not exist into the next month.
