@@ -25,7 +25,7 @@ namespace binvault::io {
 
 using Path = std::filesystem::path;
 
-/// An `io` error that removing files can mend.
+/// An `io` error for a disk that has no room, which removing files can mend.
 class DiskFull : public Error {
  public:
   explicit DiskFull(const std::string& message) : Error(ErrorCode::io, message) {}
@@ -84,11 +84,11 @@ class File {
   /// Gives a file from `create_pending` its name, atomically. Sync the file before and the directory after.
   virtual void publish(Overwrite overwrite) = 0;
 
-  /// Whether it checks all that it reads, once it has been given its log's file password.
+  /// Whether this file authenticates all that it reads, as an archive's pieces do, once `unlock` has been called.
   [[nodiscard]] virtual bool proves_itself() const noexcept { return false; }
-  /// The keyring outlives the file.
+  /// Gives a file that `proves_itself` its log's file password. The keyring must outlive the file.
   virtual void unlock(const Secret& /*password*/, Keyring* /*keyring*/) {}
-  /// Why a read of such a file has ended before its size. Empty if none has.
+  /// Why a read of a file that `proves_itself` has ended before its size. Empty if none has.
   [[nodiscard]] virtual std::string fault() const { return {}; }
 };
 
@@ -105,8 +105,8 @@ struct OtherWriter {
   enum class Sight { none, seen, hidden };
 
   Sight sight = Sight::none;  ///< `hidden` where one could be there unseen, as on a network file system.
-  Path file{};                ///< One that it has open,
-  std::string process{};      ///< and what to call it.
+  Path file{};                ///< A file that the writer has open.
+  std::string process{};      ///< The writer, for a message.
 };
 
 class FileSystem {

@@ -11,7 +11,7 @@ namespace binvault::io {
 
 inline constexpr std::string_view sqlite_magic{"SQLite format 3\0", 16};
 
-/// Never empty: "." for a bare name.
+/// The directory that has `path`: "." for a bare name.
 [[nodiscard]] Path parent_of(const Path& path);
 [[nodiscard]] bool exists(const Path& path);
 [[nodiscard]] bool same_file(const Path& a, const Path& b);
@@ -28,9 +28,9 @@ inline constexpr std::string_view sqlite_magic{"SQLite format 3\0", 16};
 void publish_durably(File& file, const Path& path, Overwrite overwrite);
 /// Atomic and durable.
 void write_file(const Path& path, Bytes content, Overwrite overwrite);
-/// The same for a file that keeps its owner and mode, so that its usual writer can use it whoever runs this.
+/// As `write_file`, but keeps the old file's owner and mode, so that its usual writer can still use it after root has.
 void write_bookkeeping(const Path& path, Bytes content, Overwrite overwrite);
-/// For a name that a killed process may have made or removed without a sync, before anything is built on that.
+/// Syncs the directory that has `path`, since a killed process may have made or removed that name without a sync.
 /// Does nothing if the directory cannot be synced: then this user did not change it either.
 void secure_name(const Path& path);
 /// Makes the directory and its parents, durably.

@@ -15,21 +15,21 @@ bool has_number(const Path& path) {
   return !ending.empty() && parse_number(ending.substr(1));
 }
 
-/// A plain log under a name such as `replay.bin` is an earlier output, and more plain copies would help nobody.
+/// Only a set's own log is worth setting aside. A plain log with a name such as `replay.bin` is an earlier output.
 bool is_stored_log(const Path& path) {
   const std::string start = peek(path, 4);
   const bool packed = start.starts_with("\x1F\x8B") || start == "\x28\xB5\x2F\xFD";
   return start == "\375bin" || (start == "\376bin" && has_number(path)) || (packed && has_number(path.stem()));
 }
 
-/// Its writer would go on in a file that no longer has the name.
+/// A file that is open for writing must not be replaced: its writer would go on in a file that has no name.
 void check_not_in_use(const Path& path) {
   if (!is_stored_log(path) && path.extension() != ".index") return;
   const OtherWriter writer = fs().find_writer(parent_of(path), {path});
   if (writer.sight == OtherWriter::Sight::seen) refuse_beside(writer);
 }
 
-/// A backup or a rotation record of ours, or one of MySQL's two keyrings.
+/// Whether the file is a keyring backup or a rotation record of ours, or one of MySQL's two keyrings.
 bool looks_like_keys(const Path& path) {
   constexpr std::size_t first_entry = 4096;
   const std::string start = peek(path, first_entry);

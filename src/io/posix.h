@@ -42,7 +42,7 @@ class Descriptor {
 [[nodiscard]] std::unique_ptr<File> open_posix_file(const Path& path, Access access);
 [[nodiscard]] std::unique_ptr<File> create_pending_posix_file(const Path& path);
 [[nodiscard]] std::unique_ptr<File> create_nameless_posix_file(const Path& directory);
-/// If this is root, gives what it has just made for `path` to the user whose place that is. Best effort.
+/// When run as root, gives a new file to the owner of the file that it replaces, or of its directory. Best effort.
 void give_to_owner(const Descriptor& made, const Path& path);
 void rename_to_free_name(const Path& from, const Path& to);
 [[nodiscard]] OtherWriter find_posix_writer(const Path& directory, const std::vector<Path>& files);

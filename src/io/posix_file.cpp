@@ -40,7 +40,7 @@ Path path_in_proc(const Descriptor& fd) { return cat("/proc/self/fd/", fd.get())
 bool try_rename_to_free_name(const char* from, const char* to) {
   if (::renameat2(AT_FDCWD, from, AT_FDCWD, to, RENAME_NOREPLACE) == 0) return true;
   if (errno != EINVAL && errno != ENOSYS) return false;
-  // NFS lacks the flag and has hard links.
+  // NFS lacks RENAME_NOREPLACE, but a hard link also fails if the name is taken.
   if (::link(from, to) == 0) {
     ::unlink(from);
     return true;
@@ -54,7 +54,7 @@ bool try_rename_to_free_name(const char* from, const char* to) {
 
 class PosixFile final : public File {
  public:
-  /// `temporary` is the name that a pending file has meanwhile, where it cannot go without.
+  /// `temporary` is a pending file's name until it is published, on file systems that have no nameless files.
   PosixFile(Descriptor fd, Path path, Path temporary = {})
       : fd_(std::move(fd)), path_(std::move(path)), temporary_(std::move(temporary)) {}
   ~PosixFile() override {
@@ -99,7 +99,7 @@ class PosixFile final : public File {
   }
 
   void forget_cache() override {
-    ::fdatasync(fd_.get());  // What this fails to write is then not read either.
+    ::fdatasync(fd_.get());  // Pages that fail to sync are dropped below, so later reads show the disk.
     ::posix_fadvise(fd_.get(), 0, 0, POSIX_FADV_DONTNEED);
   }
 

@@ -53,7 +53,7 @@ Sight try_lease(const Path& file) {
   return Sight::none;
 }
 
-/// Whatever can be listed. Processes come and go, and most are not ours to look at.
+/// The entries that can be listed. Errors are ignored: processes come and go, and most are not ours to look at.
 std::vector<Path> entries_of(const Path& directory) {
   std::vector<Path> paths;
   std::error_code error;

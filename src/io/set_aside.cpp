@@ -13,7 +13,7 @@ constexpr std::size_t piece_size = 256U << 10;
 
 Path aside_name(const Path& file, std::uint64_t number) { return cat(file, ".old-", number); }
 
-/// 0 if there is none.
+/// The highest N among the files `NAME.old-N`, or 0 if there is none.
 std::uint64_t last_number(const Path& file) {
   const std::string prefix = cat(file.filename(), ".old-");
   std::uint64_t last = 0;

@@ -10,7 +10,7 @@ namespace binvault::io {
 /// Where a directory's logs are kept. MySQL, readers and shell patterns all pass over a hidden folder.
 inline constexpr std::string_view aside_folder = ".set-aside";
 
-/// Keys are kept beside their file, and so apart from the logs.
+/// What a file holds. A log is set aside in `aside_folder`, and a file with keys beside itself, apart from the logs.
 enum class Content { log, keys };
 /// What the caller will do to the file. One that only loses its name can be kept without taking room.
 enum class Fate { unlinked, changed };

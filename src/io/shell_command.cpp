@@ -57,7 +57,7 @@ class Shell {
     return count > 0;
   }
 
-  /// As `waitpid` gives it. Nothing while the command runs.
+  /// The exit status, as `waitpid` gives it. Nothing while the command runs.
   std::optional<int> status() {
     int status = 0;
     const pid_t found = ::waitpid(process_, &status, WNOHANG);
@@ -71,7 +71,7 @@ class Shell {
     posix_spawn_file_actions_t files;
     ::posix_spawn_file_actions_init(&files);
     ::posix_spawn_file_actions_adddup2(&files, output, STDOUT_FILENO);
-    // Piped input is the caller's own.
+    // The command gets no piped input, which is meant for binvault itself.
     if (::isatty(STDIN_FILENO) == 0) ::posix_spawn_file_actions_addopen(&files, STDIN_FILENO, "/dev/null", O_RDONLY, 0);
 
     posix_spawnattr_t attributes;

@@ -25,20 +25,20 @@ struct Piece {
 struct Generation {
   std::uint64_t number = 0;
   std::string mark{};          ///< The first stored bytes of the stream, in hex.
-  std::vector<Piece> cover{};  ///< In order, less any that add nothing.
+  std::vector<Piece> cover{};  ///< The pieces in order, less any that others cover.
 
   [[nodiscard]] std::uint64_t end() const noexcept { return cover.empty() ? 0 : cover.back().end; }
-  /// Null in a gap, and at the end.
+  /// The piece that has this offset. Null in a gap, and at the end.
   [[nodiscard]] const Piece* piece_at(std::uint64_t offset) const noexcept;
 };
 
 struct ArchivedFile {
   std::string name{};
-  std::optional<Object> log{};  ///< If it is closed. Any pieces are then left over.
+  std::optional<Object> log{};  ///< The closed file, if it is there. Any pieces are then left over.
   std::optional<Object> manifest{};
   std::vector<Generation> generations{};
 
-  /// The longest. There must be one.
+  /// The generation that reaches furthest. The file must have one.
   [[nodiscard]] const Generation& best() const;
 };
 
@@ -47,9 +47,9 @@ struct ArchivedFile {
 [[nodiscard]] std::string pieces_folder(const std::string& name);
 [[nodiscard]] std::string piece_key(const std::string& name, const Generation& generation, const Piece& piece);
 [[nodiscard]] std::string claim_key(std::uint64_t number);
-/// Says that the files go on under another base name, with this one, for the `number`th time.
+/// The key of the `number`th mark that the files go on under another base name, beginning with `name`.
 [[nodiscard]] std::string renaming_key(std::size_t number, const std::string& name);
-/// Says that this file and all before it are no part of the archive any more.
+/// The key of the mark that this file and all before it are pruned.
 [[nodiscard]] std::string pruned_key(const std::string& name);
 [[nodiscard]] std::string padded(std::uint64_t number, std::size_t digits);
 
@@ -59,11 +59,11 @@ struct Listing {
   std::vector<Object> manifests{};
   std::vector<Object> meta{};
 
-  /// In the reverse of the order of writing, so that whatever it has, it also has all that this relies on.
+  /// Lists the folders in the reverse of the order of writing, so that it never misses a file that is being closed.
   [[nodiscard]] static Listing of(ObjectStore& store);
 };
 
-/// Keys that mean nothing to it are passed over.
+/// An archive's files, as a listing shows them. Objects with unknown keys are ignored.
 class Contents {
  public:
   explicit Contents(const Listing& listing);
@@ -73,8 +73,8 @@ class Contents {
   [[nodiscard]] bool is_pruned(const binlog::LogName& name) const;
 
   std::vector<ArchivedFile> files;  ///< Oldest first.
-  std::uint64_t claims = 0;         ///< The number of the writer's claim,
-  std::optional<Object> claim;      ///< and its object.
+  std::uint64_t claims = 0;         ///< The number of the latest claim.
+  std::optional<Object> claim;      ///< The latest claim's object.
   std::vector<binlog::LogName> renamings;
   std::vector<std::string> lost;       ///< Files before or after all others, of which only the manifest is there.
   std::vector<std::string> leftovers;  ///< Keys that a prune has yet to remove.

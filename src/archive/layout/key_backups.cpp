@@ -24,7 +24,7 @@ std::optional<keyring::Entries> unseal_backup(Bytes content, const Secret& passp
     sealed = true;
     return passphrase.clone();
   });
-  // Anyone who can write to the store could make one in the clear, and logs to go with it.
+  // Anyone who can write to the store could make an unsealed backup, and logs to go with it.
   if (!sealed) throw Error(ErrorCode::damaged, "it is not sealed");
   return entries;
 } catch (const Error& error) {
@@ -35,16 +35,16 @@ std::optional<keyring::Entries> unseal_backup(Bytes content, const Secret& passp
 }  // namespace
 
 KeyBackups KeyBackups::of(ObjectStore& store) {
-  KeyBackups shelf;
+  KeyBackups backups;
   for (const Object& object : store.list(keys_folder, "")) {
     const std::uint64_t number = parse_number(object.key.substr(keys_folder.size() + 1, backup_digits)).value_or(0);
     const bool new_series = object.key == backup_key(number, true);
     if (!new_series && object.key != backup_key(number, false)) continue;
-    if (new_series || shelf.series.empty()) shelf.series.emplace_back();
-    shelf.series.back().push_back(object);
-    shelf.count = number;
+    if (new_series || backups.series.empty()) backups.series.emplace_back();
+    backups.series.back().push_back(object);
+    backups.count = number;
   }
-  return shelf;
+  return backups;
 }
 
 std::string KeyBackups::next_key(bool new_series) const { return backup_key(count + 1, new_series); }

@@ -19,8 +19,8 @@ struct KeyBackups {
 
 /// What the newest sound backup of a series holds.
 struct BackedUpKeys {
-  std::optional<keyring::Entries> keys = keyring::Entries{};  ///< Nothing if it is under another passphrase.
-  std::vector<Error> damage{};                                ///< Of the later ones.
+  std::optional<keyring::Entries> keys = keyring::Entries{};  ///< Nothing if another passphrase seals it.
+  std::vector<Error> damage{};                                ///< Why each newer backup could not be read.
 
   [[nodiscard]] static BackedUpKeys read(ObjectStore& store, const std::vector<Object>& series,
                                          const Secret& passphrase);

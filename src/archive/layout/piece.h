@@ -11,10 +11,10 @@
 namespace binvault::archive {
 
 inline constexpr std::size_t max_piece_size = 4U << 20;
-/// What an object has beside the log's bytes.
+/// The size of a piece's header and tag.
 inline constexpr std::size_t piece_overhead = 51;
 
-/// Where a piece belongs. Its tag covers this.
+/// The file and offset of a piece. Its tag covers both, so that it cannot be moved.
 struct PiecePlace {
   std::string_view file;
   std::uint64_t start = 0;
@@ -24,7 +24,7 @@ struct PiecePlace {
 [[nodiscard]] Buffer seal_piece(Bytes stored, const PiecePlace& place, const Secret& password);
 /// The log's bytes, unchecked. Nothing if this is no piece. Throws `unsupported` for a later version.
 [[nodiscard]] std::optional<Bytes> piece_content(Bytes object);
-/// For an object that `piece_content` takes.
+/// Checks the tag of an object that `piece_content` accepts.
 [[nodiscard]] bool is_authentic_piece(Bytes object, const PiecePlace& place, const Secret& password);
 
 }  // namespace binvault::archive

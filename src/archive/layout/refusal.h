@@ -4,7 +4,7 @@
 
 namespace binvault::archive {
 
-/// These logs must not go into this archive, however often it is tried.
+/// An error that no retry can mend: these logs must not go into this archive.
 class PushRefused : public Error {
  public:
   using Error::Error;

@@ -23,7 +23,7 @@ void check_target(const io::Path& directory, const std::string& url) {
   throw Error(ErrorCode::exists, cat(directory, " has logs of its own"), "pull into an empty directory");
 }
 
-/// Returns it unpublished.
+/// Copies `source` into a pending file for `path`, which the caller publishes.
 std::unique_ptr<io::File> download(io::File& source, const io::Path& path, binlog::ProgressMeter& meter) {
   auto copy = io::fs().create_pending(path);
   const std::uint64_t size = source.status().size;
@@ -97,7 +97,7 @@ class Downloader {
   binlog::ProgressMeter meter_;
 };
 
-/// Names are all that there is to go by without a key.
+/// The report of a pull without a keyring, which can find gaps only by the files' numbers.
 Report report_by_names(const std::vector<binlog::FileRef>& files) {
   Report report;
   for (std::size_t place = 0; place < files.size(); ++place) {

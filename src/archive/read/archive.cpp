@@ -96,7 +96,7 @@ void Archive::poll() {
   polled_ = Clock::now();
 }
 
-/// Mostly with one short request. False if more has happened than that the last file has grown.
+/// Looks for new pieces, mostly with one request. False if anything else has changed, which takes a whole listing.
 bool Archive::catch_up() {
   const Snapshot contents = snapshot();
   std::vector<Object>& tail = listing_.tail;
@@ -138,7 +138,7 @@ void Archive::list_all() {
   claim_ = std::move(latest);
 }
 
-/// A gap between two files shows by itself. At either end, only a manifest is left to tell.
+/// Readers notice a log that is missing between two others. If the oldest or newest is, only its manifest shows that.
 void Archive::warn_of_lost_files(const Contents& contents) const {
   const std::vector<std::string>& lost = contents.lost;
   if (lost.empty() || (lost.size() == 1 && store_->describe(log_key(lost.back())))) return;

@@ -15,15 +15,15 @@ class ArchivedKeys final : public keyring::StoredKeyring {
  public:
   ArchivedKeys(const Location& location, const PassphraseSource& passphrase)
       : StoredKeyring(location.url), store_(open_store(location)) {
-    const KeyBackups shelf = KeyBackups::of(*store_);
-    if (shelf.series.empty()) {
+    const KeyBackups backups = KeyBackups::of(*store_);
+    if (backups.series.empty()) {
       throw Error(ErrorCode::bad_keyring, cat(name(), " has no keys"),
                   "check the URL; an archive that was written with --no-keys needs the keyring or a backup of it");
     }
     if (passphrase) passphrase_ = passphrase();
     if (passphrase_.empty())
       throw Error(ErrorCode::wrong_passphrase, cat(name(), " needs a passphrase, and none was given"));
-    load(shelf);
+    load(backups);
   }
 
   std::optional<Secret> fetch(const std::string& id) override {
@@ -53,11 +53,11 @@ class ArchivedKeys final : public keyring::StoredKeyring {
                 "`binvault keyring restore URL --keyring FILE` makes a keyring of them");
   }
 
-  void load(const KeyBackups& shelf) {
-    if (shelf.count == loaded_) return;
+  void load(const KeyBackups& backups) {
+    if (backups.count == loaded_) return;
     std::vector<std::string> unopened;
     std::vector<Error> damage;
-    for (const std::vector<Object>& series : backwards(shelf.series)) {
+    for (const std::vector<Object>& series : backwards(backups.series)) {
       BackedUpKeys found = BackedUpKeys::read(*store_, series, passphrase_);
       std::ranges::copy(found.damage, std::back_inserter(damage));
       found.keys ? static_cast<void>(keyring::merge_entries(entries_, std::move(*found.keys)))
@@ -66,12 +66,12 @@ class ArchivedKeys final : public keyring::StoredKeyring {
     if (entries_.empty() && unopened.empty() && !damage.empty()) throw Error(damage.front());
     for (const Error& error : damage) report(Severity::warning, error.what());
     if (entries_.empty()) throw Error(ErrorCode::wrong_passphrase, cat("the passphrase for ", name(), " is wrong"));
-    // A new series has all the keys that its writer had, so an older one seldom matters.
-    if (!unopened.empty() && unopened.front() == shelf.series.back().back().key) {
+    // A new series has all the keys that its writer had, so warn only if the newest series does not open.
+    if (!unopened.empty() && unopened.front() == backups.series.back().back().key) {
       report(Severity::warning,
              cat("the newest keys of ", name(), ", in ", unopened.front(), ", are under another passphrase"));
     }
-    loaded_ = shelf.count;
+    loaded_ = backups.count;
   }
 
   const std::shared_ptr<ObjectStore> store_;

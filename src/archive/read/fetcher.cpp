@@ -13,7 +13,7 @@ constexpr std::size_t max_unpooled_size = 256U << 10;
 
 }  // namespace
 
-Fetcher::Ticket Fetcher::claim(const Object& object, std::uint64_t offset, std::uint64_t size, Keep keep) {
+Fetcher::Ticket Fetcher::request(const Object& object, std::uint64_t offset, std::uint64_t size, Keep keep) {
   const std::lock_guard lock(mutex_);
   Ticket range;
   const Place place = place_of(object, offset);

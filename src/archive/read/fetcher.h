@@ -41,12 +41,12 @@ class Fetcher {
 
   /// A range that has `offset`: one that is at hand, or else up to `size` bytes from there. One that is kept stays for
   /// a while after its holders have let go.
-  [[nodiscard]] Ticket claim(const Object& object, std::uint64_t offset, std::uint64_t size, Keep keep);
+  [[nodiscard]] Ticket request(const Object& object, std::uint64_t offset, std::uint64_t size, Keep keep);
   /// False while all readers together hold as much ahead as they should.
   [[nodiscard]] bool has_room() const noexcept;
-  /// Has another thread read it.
+  /// Has a worker thread fetch the range.
   void start(const Ticket& range);
-  /// Its bytes, for as long as the ticket is held. Nothing if the object is gone.
+  /// The range's bytes, valid while the ticket is held. Nothing if the object is gone.
   [[nodiscard]] std::optional<Bytes> await(const Ticket& range);
 
  private:
@@ -64,7 +64,7 @@ class Fetcher {
   ObjectStore& store_;
   std::atomic<std::size_t> pooled_ = 0;  // Ranges that have the pool's memory, or will.
   std::mutex spare_mutex_;
-  std::vector<Buffer> spare_;  // Fresh pages cost more than the copy into them.
+  std::vector<Buffer> spare_;  // Buffers to use again, since fresh pages cost more than the copy into them.
   std::mutex mutex_;
   std::condition_variable_any finished_;
   std::condition_variable_any queued_;

@@ -13,8 +13,8 @@ constexpr std::uint64_t max_bytes_ahead = 20U << 20;
 
 bool is_log(const Object& object) { return object.key.starts_with(logs_folder); }
 
-Fetcher::Ticket claim_start(Archive& archive, const Object& object) {
-  return archive.fetcher().claim(object, 0, is_log(object) ? head_size : Fetcher::max_range_size, Fetcher::Keep::yes);
+Fetcher::Ticket request_start(Archive& archive, const Object& object) {
+  return archive.fetcher().request(object, 0, is_log(object) ? head_size : Fetcher::max_range_size, Fetcher::Keep::yes);
 }
 
 class ObjectFile final : public ReadOnlyFile {
@@ -29,7 +29,7 @@ class ObjectFile final : public ReadOnlyFile {
     const std::uint64_t to = std::max(from, std::min(from + out.size(), object_.size));
     for (std::uint64_t at = from; at < to;) {
       const bool at_start = is_log(object_) ? to <= head_size : at < Fetcher::max_range_size;
-      const Fetcher::Ticket range = at_start ? claim_start(*archive_, object_) : range_at(at);
+      const Fetcher::Ticket range = at_start ? request_start(*archive_, object_) : range_at(at);
       const auto bytes = archive_->fetcher().await(range);
       if (!bytes) {
         archive_->anew(archive_->known());
@@ -49,7 +49,7 @@ class ObjectFile final : public ReadOnlyFile {
     if (window_.empty() || at < window_.front()->start || at > window_.back()->end) {
       // A manifest's chunks begin after the header.
       run_start_ = at - std::min(at, (at + grid_size - sizeof(binlog::HeaderBytes)) % grid_size);
-      window_ = {fetcher.claim(object_, run_start_, grid_size, Fetcher::Keep::yes)};
+      window_ = {fetcher.request(object_, run_start_, grid_size, Fetcher::Keep::yes)};
     }
     // A second thread of the same reader may be a little behind.
     while (window_.size() > 1 && window_.front()->end + 4 * grid_size <= at) window_.pop_front();
@@ -61,7 +61,7 @@ class ObjectFile final : public ReadOnlyFile {
     while (window_.back()->end <= at + ahead && window_.back()->end < object_.size) {
       if (window_.back()->start > at && !fetcher.has_room()) break;
       const auto keep = ahead == 0 ? Fetcher::Keep::yes : Fetcher::Keep::no;
-      fetcher.start(window_.emplace_back(fetcher.claim(object_, window_.back()->end, size, keep)));
+      fetcher.start(window_.emplace_back(fetcher.request(object_, window_.back()->end, size, keep)));
     }
     return *std::ranges::find_if(window_, [at](const Fetcher::Ticket& range) { return at < range->end; });
   }
@@ -69,7 +69,7 @@ class ObjectFile final : public ReadOnlyFile {
   const std::shared_ptr<Archive> archive_;
   const Object object_;
   std::mutex mutex_;
-  std::deque<Fetcher::Ticket> window_;  // Without gaps.
+  std::deque<Fetcher::Ticket> window_;  // Consecutive ranges, from just behind the reader to ahead of it.
   std::uint64_t run_start_ = 0;
 };
 
@@ -85,7 +85,7 @@ std::unique_ptr<io::File> open_object(std::shared_ptr<Archive> archive, const Ob
 }
 
 void prefetch_start(Archive& archive, const Object& object) {
-  if (object.size > 0) archive.fetcher().start(claim_start(archive, object));
+  if (object.size > 0) archive.fetcher().start(request_start(archive, object));
 }
 
 }  // namespace binvault::archive

@@ -26,13 +26,13 @@ class ReadOnlyFile : public io::File {
 /// Of a file that is in pieces.
 [[nodiscard]] io::Status status_of(const std::string& name, const Generation& generation);
 
-/// A closed log or a manifest. It reads further ahead the longer it has been read in order.
+/// Opens a closed log or a manifest. The file fetches further ahead the longer it is read in order.
 [[nodiscard]] std::unique_ptr<io::File> open_object(std::shared_ptr<Archive> archive, const Object& object);
 /// Begins to read what opening an object needs first.
 void prefetch_start(Archive& archive, const Object& object);
 
-/// A file that grows with its pieces. If those go while it is open, it takes the same bytes from their successor.
-/// Null if the first one has gone already.
+/// Opens a file that grows with its pieces. If they go while it is open, it reads the same bytes from the closed file.
+/// Null if the first piece has gone already.
 [[nodiscard]] std::unique_ptr<io::File> open_pieces(std::shared_ptr<Archive> archive, const ArchivedFile& file);
 
 }  // namespace binvault::archive

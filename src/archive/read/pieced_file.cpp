@@ -20,12 +20,12 @@ class PiecedFile final : public ReadOnlyFile {
         mark_(file.best().mark),
         status_(status_of(name_, file.best())) {}
 
-  /// The header is needed before any key, and no successor has the same one.
+  /// Keeps the first piece, since its header is needed before any key, and the closed file may have another header.
   [[nodiscard]] bool hold_first(const Generation& generation) {
     const Piece* first = generation.piece_at(0);
     if (first == nullptr)
       throw Error(ErrorCode::damaged, cat(name_, " is damaged: its first piece is not in the archive"));
-    first_ = claim(*first, Fetcher::Keep::yes);
+    first_ = request(*first, Fetcher::Keep::yes);
     return archive_->fetcher().await(first_.ticket).has_value();
   }
 
@@ -80,7 +80,7 @@ class PiecedFile final : public ReadOnlyFile {
     Fetcher::Ticket ticket{};
   };
 
-  /// Null once the closed file is there.
+  /// This file's pieces in the snapshot, or null once the closed file is there. Updates the status.
   const Generation* look(const Archive::Snapshot& contents) {
     const ArchivedFile* file = contents->find(name_);
     if (file == nullptr || file->log) return nullptr;
@@ -92,10 +92,10 @@ class PiecedFile final : public ReadOnlyFile {
     return nullptr;
   }
 
-  [[nodiscard]] Held claim(const Piece& piece, Fetcher::Keep keep) const {
-    // An object of any other size is no piece, and so needs no memory to show it.
+  [[nodiscard]] Held request(const Piece& piece, Fetcher::Keep keep) const {
+    // One byte more than a piece should have is enough to show that a larger object is none.
     const std::uint64_t size = std::min(piece.object.size, piece.end - piece.start + piece_overhead + 1);
-    return {piece.start, piece.end, archive_->fetcher().claim(piece.object, 0, size, keep)};
+    return {piece.start, piece.end, archive_->fetcher().request(piece.object, 0, size, keep)};
   }
 
   const Held* hold(const Generation* generation, std::uint64_t at) {
@@ -114,13 +114,13 @@ class PiecedFile final : public ReadOnlyFile {
       const Piece* piece = generation->piece_at(next);
       const bool enough = window_.size() > std::min(2 * run_, max_pieces_ahead) || next > at + max_piece_bytes_ahead;
       if (piece == nullptr || (next > at && enough)) break;
-      archive_->fetcher().start(window_.emplace_back(claim(*piece, Fetcher::Keep::no)).ticket);
+      archive_->fetcher().start(window_.emplace_back(request(*piece, Fetcher::Keep::no)).ticket);
     }
     const auto found = std::ranges::find_if(window_, [at](const Held& held) { return at < held.end; });
     return found == window_.end() ? nullptr : &*found;
   }
 
-  /// Nothing if no piece has the offset, and 0 for one that is not sound.
+  /// Reads from the piece that has `at`. Nothing if none has, and 0 if that piece is not authentic.
   std::optional<std::size_t> read_piece(const Generation* generation, std::uint64_t at, MutableBytes out) {
     const Held* held = hold(generation, at);
     const auto object = held != nullptr ? archive_->fetcher().await(held->ticket) : std::nullopt;
@@ -169,7 +169,7 @@ class PiecedFile final : public ReadOnlyFile {
   Held first_;
   std::deque<Held> window_;
   std::size_t run_ = 0;
-  std::set<const Fetcher::Range*> checked_;  // Of those that are held.
+  std::set<const Fetcher::Range*> checked_;  // The held pieces whose tags were checked.
   std::optional<binlog::StoredBytes> successor_;
 };
 

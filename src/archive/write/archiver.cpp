@@ -23,7 +23,7 @@ constexpr std::chrono::milliseconds max_backoff = 15s;
 /// A new session sees what others have removed from the archive, and tries again the files that it could not send.
 constexpr auto session_lifetime = 1h;
 
-/// A server takes back the files of a start that came to nothing, so those must not begin an archive.
+/// Whether the logs have no transaction. A server removes such logs if its first start fails, so they are not archived.
 bool is_blank(binlog::Catalog& logs) {
   return std::ranges::all_of(logs.files(), [&logs](const binlog::FileRef& file) {
     const auto head = binlog::FileHead::read_or_skip(Unreadable::missing | Unreadable::damaged | Unreadable::no_key,
@@ -98,14 +98,14 @@ class Archiver::State {
     std::unique_ptr<PushSession> session;
     Clock::time_point opened;
     std::chrono::milliseconds backoff{};
-    std::optional<std::string> told;  // The way out of the failure that was logged.
+    std::optional<std::string> told;  // The hint of the last failure that was logged.
   };
 
   [[nodiscard]] std::shared_ptr<binlog::Catalog> open_logs() const {
     return binlog::Catalog::of(LogView::open(path_, options_.keyring));
   }
 
-  /// Null if there are none yet.
+  /// Null if the directory has no logs yet.
   [[nodiscard]] std::shared_ptr<binlog::Catalog> find_logs() const try {
     return open_logs();
   } catch (const Error& error) {
@@ -137,7 +137,7 @@ class Archiver::State {
       following.opened = Clock::now();
     }
     session->step(PushSession::Pace::following);
-    options_.take_over = false;  // It is asked for once, and must not undo the next writer's.
+    options_.take_over = false;  // Only once, or it would take the archive back from the next writer.
   }
 
   bool try_step(Following& following, bool last) {
@@ -166,7 +166,7 @@ class Archiver::State {
     upload_state.note_failure(ArchiveStatus::State::failing, explain(failure));
     static_cast<void>(upload_state.status());  // So that the lag counts from the first commit that waits.
     following.backoff = std::clamp(2 * following.backoff, first_backoff, max_backoff);
-    // Messages of one cause differ in their details, and its way out does not.
+    // Failures of one cause have different messages and the same hint, so each hint is logged once.
     const auto* error = dynamic_cast<const Error*>(&failure);
     const std::string hint = error != nullptr ? error->hint() : "";
     const bool known = following.told && (hint.empty() || hint == following.told);

@@ -80,7 +80,7 @@ void FileUploader::send(const binlog::FileRef& file, const binlog::FileRef& befo
 
   lease_.hold();
   if (!log.key_id().empty()) send_manifest(log, std::move(built), link_for(file, before));
-  // A request that was sent again meets its own object.
+  // If the key is taken, that may be by this very request, sent twice.
   if (upload && !upload->commit() && !is_archived_copy(log)) {
     throw PushRefused(ErrorCode::locked, cat("another writer has put its own ", file->name, " into the archive"),
                       "only one may write to a prefix; stop this one, or give it another");
@@ -92,7 +92,7 @@ void FileUploader::send(const binlog::FileRef& file, const binlog::FileRef& befo
   remove_pieces(file->name);
 }
 
-/// A closed file takes the place of its pieces, which may have the only copy of what it has lost.
+/// Throws if the pieces have more than the closed file. They would be removed, and may be the only copy of that end.
 void FileUploader::demand_all_of_its_pieces(const Object& closed, const std::string& name) const {
   const Contents listed(Listing{.tail = lease_.store().list(pieces_folder(name), "")});
   const ArchivedFile* pieces = listed.find(name);
@@ -115,7 +115,8 @@ void FileUploader::remove_pieces(const std::string& name) {
   lease_.store().remove(keys);
 }
 
-/// It must fit the archive's copy of the file before, which may have a manifest that the directory lacks.
+/// The link for a file's manifest. It must fit the archive's copy of the file before, whose manifest may exist only
+/// there.
 binlog::ManifestLink FileUploader::link_for(const binlog::FileRef& file, const binlog::FileRef& before) const {
   if (!before || !binlog::history::are_neighbours(*before, *file)) return {};
   if (last_sent_.name == before->name) return last_sent_;
@@ -128,13 +129,13 @@ binlog::ManifestLink FileUploader::link_for(const binlog::FileRef& file, const b
 }
 
 void FileUploader::send_manifest(const LogFile& log, std::optional<Manifest> built, binlog::ManifestLink link) {
-  // One that is there is of an upload that never ended, or of a log that was deleted.
+  // A manifest that is there already is of an upload that never ended, or of a log that was deleted.
   const std::string key = manifest_key(log.name());
   const std::optional<Object> old = lease_.store().describe(key);
   if (old && lease_.store().describe(log_key(log.name()))) {
     throw Error(ErrorCode::locked, cat("the archive has got its ", log.name(), " from another request just now"));
   }
-  // The next file's manifest may rest on it, and so on what it says of a file that is no longer at hand.
+  // The next file's manifest may link to the old one, so its link is kept if the file before is no longer at hand.
   if (const auto text = old && link.name.empty() ? lease_.store().read_whole(*old, Manifest::max_size) : std::nullopt) {
     const auto unsealed = [&] { return Manifest::unseal(text->bytes(), log.password(), log.name()); };
     if (const auto former = tolerate(Unreadable::damaged, unsealed); former && *former) link = (*former)->previous;
@@ -148,7 +149,7 @@ void FileUploader::send_manifest(const LogFile& log, std::optional<Manifest> bui
       throw Error(ErrorCode::io, cat("the manifest of ", log.name(), " changed while it was read"));
     }
   }
-  // The directory's own goes up as it is, so that its head holds here too, unless the file before was encrypted anew.
+  // The local manifest goes up unchanged, so that both have one head, unless the file before was encrypted anew.
   if (sealed.empty() || (built->previous.name == link.name && !built->previous.admits(link))) {
     built->previous = link;
     sealed = built->seal(log.password());

@@ -40,7 +40,7 @@ bool PieceUploader::follows(const binlog::LogFile& file) {
 
 void PieceUploader::advance(bool followed) {
   binlog::LogFile& file = stored_.file();
-  // A writer that is faster than this pass must not keep it from ending.
+  // Stop at today's size, or a fast writer would keep this scan from ever ending.
   scanner_.set_limit(file.size());
   std::optional<binlog::Fault> damage;
   while (const Event* event = scanner_.next()) {

@@ -18,7 +18,7 @@ class PieceUploader {
   PieceUploader(WriterLease& lease, const binlog::LogFile& file, const ArchivedFile* archived);
 
   [[nodiscard]] bool follows(const binlog::LogFile& file);
-  /// Of the plain stream.
+  /// How many bytes of the plain stream the archive has.
   [[nodiscard]] std::uint64_t sent() noexcept { return sent_ - std::min(sent_, stored_.file().header_size()); }
   /// Sends what no crash can take back: whole transactions, which it syncs first. If another file follows, it sends
   /// every sound event. Then it throws `damaged` if a fault hides more.
@@ -35,8 +35,8 @@ class PieceUploader {
   TransactionTracker tracker_;
   std::uint64_t whole_end_ = 0;
   Generation generation_;
-  std::uint64_t sent_ = 0;    // Of the stored bytes.
-  std::vector<Piece> small_;  // The last pieces, as far back as none is full.
+  std::uint64_t sent_ = 0;    // Counts stored bytes, header included.
+  std::vector<Piece> small_;  // The pieces since the last full one, which may be joined.
 };
 
 }  // namespace binvault::archive

@@ -13,8 +13,8 @@
 namespace binvault::archive {
 namespace {
 
-/// Pieces of which some are lost cannot be compared. Their mark tells that they are of this very file, which has them
-/// all.
+/// Whether the archive's last file has lost some pieces, and the directory has all of that very file, going by its
+/// mark.
 bool fills_gaps_in(const ArchivedFile& last, binlog::Files files, Keyring* keyring) {
   const auto own = std::ranges::find(files, last.name, &binlog::StoredFile::name);
   if (last.log || own == files.end() || !(*own)->present()) return false;

@@ -12,7 +12,7 @@ namespace {
 
 using binlog::LogFile;
 
-/// A smaller closed file takes no longer than its last piece would.
+/// A smaller closed file goes up as fast as its last piece would, so it needs no background thread.
 constexpr std::uint64_t least_size_for_background = 8U << 20;
 /// Further behind than this, sending bytes twice would only slow the catching up.
 constexpr std::uint64_t max_bytes_in_pieces = 64U << 20;
@@ -35,19 +35,19 @@ PushSession::PushSession(const Setup& setup, const io::Path& directory, std::sha
       lease_(archive_->store(), setup.location, *contents_, directory, options_, upload_state_),
       first_files_(logs_ ? logs_->files() : std::vector<binlog::FileRef>()),
       plan_(PushPlan::of(first_files_, directory, *archive_, *contents_, options_)),
-      closed_files_(lease_, *archive_, *contents_, options_.keyring.get()) {
+      file_uploader_(lease_, *archive_, *contents_, options_.keyring.get()) {
   upload_state_.start_over(plan_.archived);
 }
 
 void PushSession::begin() {
-  // Whoever has the wrong keyring should not leave a claim behind.
+  // Check the keyring first, so that a push with the wrong one leaves no claim behind.
   static_cast<void>(LogFile::open(*first_files_.back(), options_.keyring.get()));
   lease_.hold();
   lease_.offer_keys(plan_.key_ids);
   lease_.store().drop_unfinished(logs_folder);
   for (const ArchivedFile& file : contents_->files) {
     if (!file.generations.empty() && plan_.archived.contains(file.name) && file.log)
-      closed_files_.remove_pieces(file.name);
+      file_uploader_.remove_pieces(file.name);
   }
   for (const auto& [file, error] : plan_.problems) note_problem(file, error);
 
@@ -61,7 +61,7 @@ void PushSession::step(Pace pace, const Progress& progress) {
   static_cast<void>(background_.backlog());
   if (const auto reset = logs_->reset()) throw reset->to_error();
   const std::vector<binlog::FileRef> files = logs_->files();
-  const auto sighting = UploadState::Sighting::of(files.back());
+  const auto log_end = UploadState::LogEnd::of(files.back());
   binlog::ProgressMeter meter(progress);
   for (const binlog::FileRef& file : progress ? binlog::Files(files) : binlog::Files()) {
     if (!upload_state_.has(file->name)) meter.expect(*file);
@@ -78,12 +78,12 @@ void PushSession::step(Pace pace, const Progress& progress) {
     enter({next, current_.file});
   }
   meter.finish();
-  upload_state_.note_caught_up(sighting);
+  upload_state_.note_caught_up(log_end);
 }
 
 void PushSession::enter(Place place) {
   current_ = std::move(place);
-  tail_.reset();
+  pieces_.reset();
   const binlog::StoredFile& file = *current_.file;
   const ArchivedFile* there = contents_->find(file.name);
   current_is_done_ =
@@ -120,31 +120,31 @@ void PushSession::judge_link() {
 void PushSession::take(bool followed, const ByteSink& tap) {
   const LogFile log = LogFile::open(*current_.file, options_.keyring.get());
   if (log.key_id().empty()) admit_plain_log(log.name(), options_);
-  if (tail_ && !tail_->follows(log)) tail_.reset();
+  if (pieces_ && !pieces_->follows(log)) pieces_.reset();
   const bool closed = is_final(log, followed);
   const bool in_pieces = !closed || goes_in_pieces_first(log);
   current_is_done_ = closed || followed;
   if (in_pieces) {
-    if (!tail_) tail_.emplace(lease_, log, contents_->find(log.name()));
-    tail_->advance(current_is_done_);
+    if (!pieces_) pieces_.emplace(lease_, log, contents_->find(log.name()));
+    pieces_->advance(current_is_done_);
     upload_state_.clear_problem(log.name());
   }
   if (!closed) {
     if (followed) unsettled_.push_back(current_);
     // A file that was pulled from its pieces keeps its flag, and must not hold up retention for good.
-    if (followed && tail_->sent() == log.size()) upload_state_.note_whole_in_pieces(log.name());
+    if (followed && pieces_->sent() == log.size()) upload_state_.note_whole_in_pieces(log.name());
   } else if (in_pieces) {
     send_in_background(current_);
   } else {
     background_.drain();
-    closed_files_.send(current_.file, current_.before, tap);
+    file_uploader_.send(current_.file, current_.before, tap);
   }
-  upload_state_.note_end({log.name(), closed ? log.size() : tail_->sent()});
+  upload_state_.note_end({log.name(), closed ? log.size() : pieces_->sent()});
 }
 
 void PushSession::send_in_background(const Place& place) {
   background_.add(
-      [this, place] { about_one_file(place.file->name, [&] { closed_files_.send(place.file, place.before, {}); }); });
+      [this, place] { about_one_file(place.file->name, [&] { file_uploader_.send(place.file, place.before, {}); }); });
 }
 
 bool PushSession::is_final(const LogFile& log, bool followed) const {
@@ -158,8 +158,8 @@ bool PushSession::goes_in_pieces_first(const LogFile& log) {
   if (pace_ == Pace::once || background_.backlog() >= max_backlog) return false;
   const ArchivedFile* there = contents_->find(log.name());
   if (there != nullptr && there->log) return false;
-  if (!busy() && (!tail_ || log.size() < least_size_for_background)) return false;
-  return log.size() <= (tail_ ? tail_->sent() : 0) + max_bytes_in_pieces;
+  if (!busy() && (!pieces_ || log.size() < least_size_for_background)) return false;
+  return log.size() <= (pieces_ ? pieces_->sent() : 0) + max_bytes_in_pieces;
 }
 
 void PushSession::settle() {
@@ -174,7 +174,7 @@ void PushSession::settle() {
   });
 }
 
-/// One bad file must not keep all later transactions on this host.
+/// Runs `action`, and notes a fault of that one file as a problem, so that later transactions still go up.
 void PushSession::about_one_file(const std::string& name, const std::function<void()>& action) {
   try {
     action();

@@ -8,7 +8,7 @@
 
 namespace binvault::archive {
 
-/// One stretch of writing, from a look at the archive to the first failure. Nothing has to be carried over to the next.
+/// Uploads logs, from one listing of the archive until the first failure. The next session needs nothing from this one.
 ///
 /// Files go up in order, so the archive is always an unbroken start of the history. A large closed file goes up in the
 /// background, once its pieces have all of it, so that the next file's pieces need not wait.
@@ -29,7 +29,7 @@ class PushSession {
   PushSession& operator=(const PushSession&) = delete;
   ~PushSession() { closing_ = true; }
 
-  /// Has every transaction in the archive that the directory has now.
+  /// Uploads every transaction that the directory has now.
   void step(Pace pace, const Progress& progress = {});
   [[nodiscard]] bool busy() { return background_.backlog() > 0; }
   void drain() { background_.drain(); }
@@ -60,13 +60,13 @@ class PushSession {
   WriterLease lease_;
   const std::vector<binlog::FileRef> first_files_;
   const PushPlan plan_;
-  FileUploader closed_files_;
+  FileUploader file_uploader_;
 
   std::atomic<Pace> pace_ = Pace::once;
   Place current_;
   bool current_is_done_ = false;
-  std::optional<PieceUploader> tail_;
-  std::vector<Place> unsettled_;  // They are followed by others, and still have their in-use flags.
+  std::optional<PieceUploader> pieces_;
+  std::vector<Place> unsettled_;  // Files that have a successor, and still have their in-use flags.
   WorkQueue background_;          // Last, since its jobs use the rest.
 };
 

@@ -5,10 +5,10 @@
 namespace binvault::archive {
 namespace {
 
-bool is_still_the_end(const UploadState::Sighting& sighting) try {
-  if (!sighting.file) return true;
-  const binlog::StoredFile& file = *sighting.file;
-  return UploadState::Sighting::of(sighting.file).size == sighting.size &&
+bool is_still_the_end(const UploadState::LogEnd& log_end) try {
+  if (!log_end.file) return true;
+  const binlog::StoredFile& file = *log_end.file;
+  return UploadState::LogEnd::of(log_end.file).size == log_end.size &&
          !file.sibling(file.origin.value_or(binlog::LogName{}).next().to_string()).present();
 } catch (const Error&) {
   return false;
@@ -16,10 +16,10 @@ bool is_still_the_end(const UploadState::Sighting& sighting) try {
 
 }  // namespace
 
-UploadState::Sighting UploadState::Sighting::of(const binlog::FileRef& last) {
-  Sighting sighting{last};
-  sighting.size = last->status().value_or(io::Status{}).size;
-  return sighting;
+UploadState::LogEnd UploadState::LogEnd::of(const binlog::FileRef& last) {
+  LogEnd log_end{last};
+  log_end.size = last->status().value_or(io::Status{}).size;
+  return log_end;
 }
 
 void UploadState::start_over(std::set<std::string> archived) {
@@ -60,13 +60,13 @@ void UploadState::clear_problem(const std::string& file) {
   problems_.erase(file);
 }
 
-void UploadState::note_caught_up(const Sighting& sighting) {
+void UploadState::note_caught_up(const LogEnd& log_end) {
   const std::lock_guard lock(mutex_);
   status_.state = ArchiveStatus::State::working;
   status_.error.clear();
   // Transactions that a fault in the last file hides are not there.
-  if (sighting.file && problems_.contains(sighting.file->name)) return;
-  caught_up_ = sighting;
+  if (log_end.file && problems_.contains(log_end.file->name)) return;
+  caught_up_ = log_end;
   ever_caught_up_ = true;
 }
 
@@ -74,7 +74,7 @@ void UploadState::note_failure(ArchiveStatus::State state, std::string error) {
   const std::lock_guard lock(mutex_);
   status_.state = state;
   status_.error = std::move(error);
-  // Its writer may be another by now, and prune or replace what it likes.
+  // Another writer may have the archive by now, and prune or replace any file.
   if (state == ArchiveStatus::State::refused) archived_.clear();
 }
 

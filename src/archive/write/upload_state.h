@@ -14,30 +14,30 @@ namespace binvault::archive {
 class UploadState {
  public:
   /// The end of a directory's logs at one moment.
-  struct Sighting {
+  struct LogEnd {
     binlog::FileRef file{};
     std::uint64_t size = 0;
     std::chrono::steady_clock::time_point time = std::chrono::steady_clock::now();
 
-    [[nodiscard]] static Sighting of(const binlog::FileRef& last);
+    [[nodiscard]] static LogEnd of(const binlog::FileRef& last);
   };
 
-  /// For a new look at the archive.
+  /// Forgets all but that these files are archived. Called after each new listing.
   void start_over(std::set<std::string> archived);
   void note_closed(const std::string& file);
-  /// Its pieces have all of it, and it may never be closed.
+  /// Counts a file as archived whose pieces have all of it, since it may never be closed.
   void note_whole_in_pieces(const std::string& file);
   void note_end(const Position& end);
   void note_bytes(std::uint64_t count);
-  /// False if it is known already.
+  /// False if that file had a problem already.
   bool note_problem(const std::string& file, const Error& error);
   void clear_problem(const std::string& file);
   /// The directory has its first transaction.
   void note_first_content();
-  /// The archive has all that the directory had then.
-  void note_caught_up(const Sighting& sighting);
+  /// The archive has all that the directory had at that moment.
+  void note_caught_up(const LogEnd& log_end);
   void note_failure(ArchiveStatus::State state, std::string error);
-  /// The archive has been this writer's.
+  /// Notes that this writer has held the lease, so that an archive that vanishes is not begun anew.
   void note_held() noexcept { held_ = true; }
 
   [[nodiscard]] bool has_held() const noexcept { return held_; }
@@ -51,7 +51,7 @@ class UploadState {
   std::set<std::string> archived_;
   std::size_t uploaded_files_ = 0;
   std::map<std::string, Error> problems_;
-  mutable Sighting caught_up_;
+  mutable LogEnd caught_up_;
   bool ever_caught_up_ = false;
   std::atomic<bool> held_ = false;
 };

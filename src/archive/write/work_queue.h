@@ -11,7 +11,7 @@
 
 namespace binvault::archive {
 
-/// Runs jobs in order on a thread of its own. After one has thrown, it runs no other, and each call throws that.
+/// Runs jobs in order on a thread of its own. Once a job has thrown, no other runs, and every call throws its error.
 class WorkQueue {
  public:
   void add(std::function<void()> job) {
@@ -21,7 +21,7 @@ class WorkQueue {
     changed_.notify_all();
   }
 
-  /// The one that is running counts.
+  /// The number of jobs, a running one included.
   [[nodiscard]] std::size_t backlog() {
     const std::lock_guard lock(mutex_);
     if (failure_) std::rethrow_exception(failure_);

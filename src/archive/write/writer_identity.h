@@ -4,10 +4,10 @@
 
 namespace binvault::archive {
 
-/// What a directory would claim an archive as. It is stored nowhere in the directory, which may be MySQL's, so a copy
-/// of the directory is another writer.
+/// The claim that a directory makes. It comes from the directory's inode, as nothing may be stored in MySQL's, so a
+/// copy of the directory is another writer.
 [[nodiscard]] Claim claim_of(const io::Path& directory);
-/// A directory may have been given its UUID after it made its claim.
+/// Compares by prefix, since a directory may have been given its UUID after it made its claim.
 [[nodiscard]] inline bool is_same_writer(const Claim& own, const Claim& stored) {
   return own.writer.starts_with(stored.writer);
 }

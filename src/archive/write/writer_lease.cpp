@@ -44,7 +44,8 @@ WriterLease::WriterLease(ObjectStore& store, const Location& location, const Con
         "use another prefix; to replace that writer, begin with `binvault archive pull` into an empty directory, "
         "or, if these are its logs in a new place, run `binvault archive push --take-over` once");
   }
-  // A new archive in an empty mount point would vanish at the next mount, with all that retention had left to it.
+  // If the archive's disk was unmounted, a new archive there would vanish at the next mount, after retention trusted
+  // it.
   if (upload_state.has_held()) throw_gone();
   const bool blank = contents.files.empty() && store.list(manifests_folder, "").empty();
   if (!blank && (contents.files.empty() || !may_replace({}, directory))) demand_claim(location, contents);
@@ -87,25 +88,25 @@ void WriterLease::hold() {
   upload_state_.note_held();
 }
 
-void WriterLease::load_shelf() {
-  KeyBackups shelf = KeyBackups::of(store_);
+void WriterLease::load_backups() {
+  KeyBackups backups = KeyBackups::of(store_);
   BackedUpKeys last =
-      shelf.series.empty() ? BackedUpKeys{} : BackedUpKeys::read(store_, shelf.series.back(), *options_.passphrase);
+      backups.series.empty() ? BackedUpKeys{} : BackedUpKeys::read(store_, backups.series.back(), *options_.passphrase);
   for (const Error& error : last.damage) report(Severity::warning, cat(error.what(), "; a new backup goes up"));
   last_is_damaged_ = !last.damage.empty();
-  shelved_ = std::move(last.keys);
-  shelf_ = std::move(shelf);
+  archived_keys_ = std::move(last.keys);
+  backups_ = std::move(backups);
 }
 
-bool WriterLease::is_shelved(const std::string& key_id) const {
-  return key_id.empty() || (shelved_ && shelved_->contains({key_id}));
+bool WriterLease::has_key(const std::string& key_id) const {
+  return key_id.empty() || (archived_keys_ && archived_keys_->contains({key_id}));
 }
 
 void WriterLease::secure(const std::string& key_id) {
   if (options_.no_keys || !options_.keyring) return;
   offer_keys({key_id});
   const std::lock_guard lock(mutex_);
-  if (is_shelved(key_id)) return;
+  if (has_key(key_id)) return;
   // MySQL's rotation gives the file a new header, and removes the old key.
   throw Error(ErrorCode::io, cat("master key ", printable(key_id), " left the keyring before it was archived"),
               "if it was rotated just now, push again");
@@ -114,35 +115,35 @@ void WriterLease::secure(const std::string& key_id) {
 void WriterLease::offer_keys(const std::set<std::string>& key_ids) {
   if (options_.no_keys || !options_.keyring) return;
   const std::lock_guard lock(mutex_);
-  const auto is_there = [this](const std::string& id) { return is_shelved(id); };
-  const bool first_look = !shelf_;
+  const auto is_there = [this](const std::string& id) { return has_key(id); };
+  const bool first_look = !backups_;
   if (!first_look && std::ranges::all_of(key_ids, is_there)) return;
-  if (first_look) load_shelf();
+  if (first_look) load_backups();
 
-  keyring::Entries entries = shelved_ ? keyring::clone(*shelved_) : keyring::Entries{};
-  const auto added = keyring::merge_entries(entries, keys_for(*options_.keyring, key_ids, !shelved_)).added;
+  keyring::Entries entries = archived_keys_ ? keyring::clone(*archived_keys_) : keyring::Entries{};
+  const auto added = keyring::merge_entries(entries, keys_for(*options_.keyring, key_ids, !archived_keys_)).added;
   if (added == 0 && (!last_is_damaged_ || entries.empty())) return;
   const Buffer backup = keyring::format_backup(entries, options_.passphrase);
-  const Object object{shelf_->next_key(!shelved_), backup.size()};
+  const Object object{backups_->next_key(!archived_keys_), backup.size()};
   put(object.key, backup.bytes());
   const auto stored = store_.read_whole(object, keyring::max_file_size);
   if (!stored || to_text(stored->bytes()) != to_text(backup.bytes())) {
     throw io::Unreachable(cat(location_.url, '/', object.key, " does not read back as it was written"));
   }
-  if (!shelved_) {
+  if (!archived_keys_) {
     report(Severity::warning, cat("the keys in ", location_.url, " were under another passphrase; from ", object.key,
                                   " on they are under this one"));
   }
-  ++shelf_->count;
+  ++backups_->count;
   last_is_damaged_ = false;
   if (auto* tracked = dynamic_cast<keyring::StoredKeyring*>(options_.keyring.get())) tracked->note_backup(entries);
-  shelved_ = std::move(entries);
+  archived_keys_ = std::move(entries);
 }
 
 void WriterLease::put(const std::string& key, Bytes content) {
   upload_state_.note_bytes(content.size());
   if (store_.create(key, content)) return;
-  // A request that was sent again meets its own object.
+  // If the key is taken, that may be by this very request, sent twice.
   const auto there = store_.describe(key);
   const auto stored = there && there->size == content.size() ? store_.read_whole(*there, content.size()) : std::nullopt;
   if (stored && to_text(stored->bytes()) == to_text(content)) return;

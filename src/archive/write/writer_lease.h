@@ -8,7 +8,7 @@
 
 namespace binvault::archive {
 
-/// The right to write to an archive, and the rule that keys go first. Any thread may call.
+/// A writer's claim on an archive. It also sends each master key up before any log that needs it. Any thread may call.
 class WriterLease {
  public:
   /// Throws a `PushRefused` if the archive has another writer that this directory may not replace. Changes nothing. Its
@@ -26,28 +26,28 @@ class WriterLease {
   /// Has these master keys in the archive, with all others of their servers, as far as the keyring has them. An empty
   /// id is a plain file's.
   void offer_keys(const std::set<std::string>& key_ids);
-  /// The same for a header that is about to go up. Throws unless its key is there then.
+  /// Sends up the key of a header that is about to go up. Throws unless the archive has that key afterwards.
   void secure(const std::string& key_id);
-  /// Throws if the key is taken by other bytes.
+  /// Creates an object. Throws if one with other bytes has that key.
   void put(const std::string& key, Bytes content);
 
  private:
   [[nodiscard]] bool may_replace(const Claim& writer, const io::Path& directory) const;
   [[noreturn]] void throw_gone() const;
-  [[nodiscard]] bool is_shelved(const std::string& key_id) const;
-  void load_shelf();
+  [[nodiscard]] bool has_key(const std::string& key_id) const;
+  void load_backups();
 
   ObjectStore& store_;
   const Location& location_;
   const PushOptions& options_;
   UploadState& upload_state_;
   Claim own_;
-  std::uint64_t number_;  // Of this writer's claim.
+  std::uint64_t number_;  // The number of this writer's claim.
   bool claimed_ = false;
 
   std::mutex mutex_;
-  std::optional<KeyBackups> shelf_;
-  std::optional<keyring::Entries> shelved_;  // Nothing if the last backup is under another passphrase.
+  std::optional<KeyBackups> backups_;
+  std::optional<keyring::Entries> archived_keys_;  // Nothing if the last backup is under another passphrase.
   bool last_is_damaged_ = false;
 };
 

@@ -43,7 +43,7 @@ std::size_t CheckedStream::read(const Source& source, std::uint64_t offset, Muta
       done += size;
       continue;
     }
-    Buffer chunk = std::move(chunk_);  // So that a failure leaves nothing unchecked at hand.
+    Buffer chunk = std::move(chunk_);  // Taken out, so that a failure leaves no unchecked bytes cached.
     chunk.resize(size);
     if (!load(source, number, chunk.bytes())) break;
     chunk_ = std::move(chunk);

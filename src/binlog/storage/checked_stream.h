@@ -31,7 +31,7 @@ class CheckedStream {
   std::shared_ptr<const Manifest> manifest_;
   crypto::Gmac tagger_;
   bool excerpts_ = false;
-  Buffer chunk_;  // The last that was read in part.
+  Buffer chunk_;  // The last chunk of which a caller read only a part.
   std::uint64_t chunk_offset_ = 0;
   std::optional<std::uint64_t> mismatch_;
 };

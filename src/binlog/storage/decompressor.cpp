@@ -145,7 +145,7 @@ bool Decompressor::unpack_more() {
   }
   const std::size_t kept = window_.size();
   const std::size_t wanted = std::min(unpack_step, kept + 8192);
-  auto decoder = std::move(decoder_);  // If it throws, the next read starts anew.
+  auto decoder = std::move(decoder_);  // Taken out, so that after an exception the next read starts anew.
   window_.resize(kept + decoder->decode(window_.extend(wanted)));
   decoder_ = std::move(decoder);
   if (window_.size() < kept + wanted) ending_ = {window_offset_ + window_.size(), decoder_->fault()};

@@ -1,6 +1,6 @@
 #pragma once
 
-// Logs as archives keep them: compressed with gzip or zstd.
+// Reads logs that someone has compressed with gzip or zstd.
 
 #include <memory>
 #include <optional>
@@ -29,7 +29,7 @@ class Decompressor {
 
   /// Fills `out` unless the content ends first, or what can be unpacked of it.
   std::size_t read(std::uint64_t offset, MutableBytes out);
-  /// These two take a pass over the file, unless `read` has reached its end.
+  /// `size` and `fault` decompress the whole file, unless `read` has reached its end.
   [[nodiscard]] std::uint64_t size() { return ending().size; }
   /// Empty unless the compressed data is cut short or damaged.
   [[nodiscard]] const std::string& fault() { return ending().fault; }

@@ -24,7 +24,7 @@ bool may_be_log(const std::string& name) {
 /// A directory's names, sorted by what they could be.
 struct Listing {
   std::vector<std::string> indexes;
-  std::map<std::string, std::set<std::pair<std::uint64_t, std::string>>> numbered;  // As if none were compressed.
+  std::map<std::string, std::set<std::pair<std::uint64_t, std::string>>> numbered;  // Names without a `.gz`.
   std::vector<std::string> others;
 
   explicit Listing(const io::Path& directory) {
@@ -50,8 +50,8 @@ FoundSet set_of_file(const io::Path& path) {
   return {.name = log_name_of(path), .directory = io::parent_of(path), .entries = {{path.filename(), path}}};
 }
 
-/// Takes the set's files out of the listing.
-void claim_files(FoundSet& set, Listing& listing) {
+/// Takes the set's files out of the listing, and notes those that its index lacks.
+void take_files(FoundSet& set, Listing& listing) {
   std::set<std::string_view> indexed;
   std::set<std::string> bases{set.name};
   for (const IndexEntry& entry : set.entries) {
@@ -110,7 +110,7 @@ std::vector<FoundSet> sets_in(const io::Path& directory) {
                         [](const FoundSet& set) { return set.index_path.stem() == set.name; });
   std::erase_if(
       sets, [seen = std::set<std::string>()](const FoundSet& set) mutable { return !seen.insert(set.name).second; });
-  for (FoundSet& set : sets) claim_files(set, listing);
+  for (FoundSet& set : sets) take_files(set, listing);
 
   const bool any_index = !sets.empty();
   for (const auto& [base, files] : listing.numbered) {

@@ -19,7 +19,7 @@ struct Header {
   crypto::WrappedPassword password{};
   crypto::Block iv{};
 
-  /// Under a fresh IV.
+  /// Encrypts a file password under a master key, with a fresh IV.
   [[nodiscard]] static Header wrap(const Secret& password, const keyring::MasterKey& master);
   /// Throws `damaged`, or `unsupported` for a later version. `file` is for messages.
   [[nodiscard]] static Header decode(Bytes bytes, const std::string& file);

@@ -86,7 +86,7 @@ bool remove_log(const io::Path& directory, const std::string& name) {
   const io::Path file = stored_path(directory / name);
   const bool present = io::exists(file);
   if (present) io::fs().remove(file);
-  // One that a crash leaves is harmless: whoever uses the name again removes it.
+  // A manifest that a crash leaves behind is harmless: whoever uses the name again removes it.
   if (const io::Path manifest = manifest_path(directory, name); io::exists(manifest)) io::fs().remove(manifest);
   return present;
 }

@@ -38,11 +38,11 @@ bool remove_log(const io::Path& directory, const std::string& name);
 /// Replaces the index, and removes the files that it no longer has. As MySQL does, it first lists them in a
 /// second file, so that `finish_removal` can tell them from files that someone else put there.
 void write_index_and_remove(const io::Path& path, const Index& index, const Index& dropped);
-/// The first half of that, for a caller that removes the files later, with `finish_removal`.
+/// As `write_index_and_remove`, but leaves the files for the caller to remove later, with `finish_removal`.
 void replace_index(const io::Path& path, const Index& index, const Index& dropped);
 /// Whether files that were dropped from this index have yet to be removed.
 [[nodiscard]] bool is_removing(const io::Path& path);
-/// Returns the names of the files that it removed.
+/// Removes the files that `replace_index` dropped, and returns their names.
 std::vector<std::string> finish_removal(const io::Path& path, const Index& index);
 
 }  // namespace binvault::binlog

@@ -139,7 +139,7 @@ const std::shared_ptr<const Manifest>& LogFile::manifest() const {
     auto found = load_manifest(stored_, password_);
     return manifest_.emplace(found ? std::make_shared<Manifest>(std::move(*found)) : nullptr);
   } catch (const Error& error) {
-    // A file that was replaced after it was opened meets its successor's manifest.
+    // If another file has taken this one's name since it was opened, the manifest is that other file's.
     if (error.code() != ErrorCode::damaged || !has_lost_its_name()) throw;
     return manifest_.emplace();
   }

@@ -13,7 +13,7 @@
 
 namespace binvault::binlog {
 
-/// Is shown the plain bytes that are written to a file, in order.
+/// An observer of the plain bytes that are written to a file, in order.
 class WriteTap {
  public:
   virtual ~WriteTap() = default;
@@ -27,7 +27,7 @@ class LogFile {
  public:
   static constexpr std::uint64_t sector_size = 512;
 
-  /// Proves the key on the stream's magic. A header that a key rotation tore is taken from that one's record.
+  /// Checks the key against the stream's magic. A header that a key rotation tore is taken from the rotation's record.
   [[nodiscard]] static LogFile open(const StoredFile& stored, Keyring* keyring, io::Access access = io::Access::read);
   /// The same for a log on this host's disks.
   [[nodiscard]] static LogFile open(const io::Path& path, Keyring* keyring, io::Access access = io::Access::read) {
@@ -36,10 +36,10 @@ class LogFile {
   /// An empty stream under a new password, or plain for a null key. It has no name until `publish`.
   [[nodiscard]] static LogFile create(const io::Path& path, const keyring::MasterKey* key);
 
-  /// Opens the file without a key, and so far only to tell its sizes and its key id.
+  /// Opens the file without a key. It then tells its sizes and its key id, and `read` gives the encrypted bytes.
   [[nodiscard]] static LogFile open_locked(const StoredFile& stored);
 
-  /// The same open file, for another thread to read unless it is packed.
+  /// A second handle on the open file. Another thread may read through it, unless the file is compressed.
   [[nodiscard]] LogFile twin() const;
 
   [[nodiscard]] const std::string& name() const noexcept { return stored_.name; }
@@ -64,9 +64,9 @@ class LogFile {
 
   /// Null if the file has none. It is looked for once, on first use. Throws `damaged` if it is not this file's.
   [[nodiscard]] const std::shared_ptr<const Manifest>& manifest() const;
-  /// The same, and null too if the file does not have that one's length.
+  /// The manifest, or null also if the file does not have the length that it records.
   [[nodiscard]] std::shared_ptr<const Manifest> fitting_manifest() const;
-  /// Before any read: takes the file as it is.
+  /// Reads the file without checking it against a manifest. Call it before any read.
   void ignore_manifest() noexcept { manifest_.emplace(); }
   /// `CheckedStream::use_excerpts`, if there is a manifest.
   void use_excerpts() noexcept { excerpts_ = true; }
@@ -75,7 +75,7 @@ class LogFile {
 
   /// Fills `out`, unless the file ends first or has a `storage_fault`.
   std::size_t read(std::uint64_t offset, MutableBytes out) { return read(offset, out, out.size()); }
-  /// May stop after `least` bytes, where more would be costly.
+  /// May stop after `least` bytes, where more would take checking another chunk.
   std::size_t read(std::uint64_t offset, MutableBytes out, std::size_t least);
   void tap_writes(std::shared_ptr<WriteTap> tap) noexcept { tap_ = std::move(tap); }
   [[nodiscard]] WriteTap* write_tap() const noexcept { return tap_.get(); }

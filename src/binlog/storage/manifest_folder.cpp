@@ -22,7 +22,7 @@ std::optional<Manifest> load_manifest(const StoredFile& file, const Secret& pass
   }
   return manifest;
 } catch (const Error& error) {
-  if (error.code() == ErrorCode::not_found) return std::nullopt;  // It was purged just now.
+  if (error.code() == ErrorCode::not_found) return std::nullopt;  // The log was purged just now.
   if (error.code() != ErrorCode::damaged) throw;
   throw Error(ErrorCode::damaged,
               cat(file.name, " does not match its manifest, from its first byte on: ", error.what()),

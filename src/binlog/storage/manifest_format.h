@@ -13,8 +13,8 @@ namespace binvault::binlog {
 
 /// What one manifest records of the file before its own.
 struct ManifestLink {
-  std::string name{};             ///< Empty if no such file is known.
-  crypto::Block password_mark{};  ///< Zeros for a plain file.
+  std::string name{};             ///< Empty if the file before is not known.
+  crypto::Block password_mark{};  ///< Derived from that file's password. Zeros for a plain file.
   crypto::Digest digest{};        ///< Of its manifest. This and the head are zeros if it has none.
   crypto::Digest head{};
 
@@ -24,7 +24,7 @@ struct ManifestLink {
   [[nodiscard]] bool has_password_of(const ManifestLink& file) const noexcept {
     return password_mark != crypto::Block{} && password_mark == file.password_mark;
   }
-  /// Whether `file` may be the one that this records, though either may lack a manifest.
+  /// Whether `file` may be the file that this link records. Digests are compared only if both have one.
   [[nodiscard]] bool admits(const ManifestLink& file) const noexcept {
     return name == file.name && password_mark == file.password_mark &&
            (!has_manifest() || !file.has_manifest() || digest == file.digest);
@@ -38,7 +38,7 @@ struct Manifest {
 
   std::string name{};
   std::uint64_t length = 0;  ///< Of the plain stream.
-  bool made_later = false;   ///< By reading the file, so it vouches only for what the file held then.
+  bool made_later = false;   ///< Made by reading the closed file, so it vouches only for what that held then.
   ManifestLink previous{};
   std::vector<crypto::Block> tags{};
   // The stream's first and last events, so that passing over a file takes none of its chunks.
@@ -46,7 +46,7 @@ struct Manifest {
   Buffer closing{};
   Buffer summary{};  ///< As `SummaryBuilder` encodes it. May be empty.
 
-  /// Depends on the file alone, so a manifest that is made again has it too, unless the file has changed.
+  /// A hash of what the manifest says of its own file. A manifest that is made again for that file has the same one.
   [[nodiscard]] crypto::Digest digest() const;
   /// What the next manifest records. Its head stands for this file and all that came before.
   [[nodiscard]] ManifestLink manifest_link(const Secret& password) const;
@@ -56,7 +56,7 @@ struct Manifest {
   /// Nothing if the bytes are only the start of a manifest. Throws `damaged` if they are not one for a file with this
   /// password, and `unsupported` for a later version. `what` is for messages.
   [[nodiscard]] static std::optional<Manifest> unseal(Bytes sealed, const Secret& password, const std::string& what);
-  /// What lies under the seal.
+  /// The manifest's content, before it is sealed.
   [[nodiscard]] Buffer encode() const;
   [[nodiscard]] static Manifest decode(Bytes content, const std::string& what);
 };

@@ -11,7 +11,7 @@ class StoredBytes {
   /// `in_use` shows a binary log as it was before it was closed.
   enum class Flag { as_it_is, in_use };
 
-  /// With a `password`, the stream is under that one, or plain if it is empty, and the header cannot be read.
+  /// A `password` replaces the file's own, and an empty one gives plain bytes. The header then cannot be read.
   StoredBytes(LogFile file, Flag flag, const Secret* password = nullptr);
 
   [[nodiscard]] LogFile& file() noexcept { return file_; }

@@ -23,19 +23,19 @@ std::optional<std::string> numbered_part(const std::string& name) {
   return std::nullopt;
 }
 
-/// By xz, bzip2 or lz4.
+/// Whether these first bytes are of a file that xz, bzip2 or lz4 has compressed.
 bool is_compressed_otherwise(std::string_view start) {
   return start.starts_with("\3757zX") || start.starts_with("BZh") || start.starts_with("\x04\x22\x4D\x18");
 }
 
-/// Also by gzip or zstd, so badly that nothing comes out.
+/// The same, or by gzip or zstd. A log in one of those two gets here only if it is too damaged to decompress.
 bool is_compressed(std::string_view start) { return Decompressor::recognises(start) || is_compressed_otherwise(start); }
 
 /// Why the file is left out. Empty if nobody would take it for a log.
 std::string reason_for(const io::Path& path, const std::set<std::string>& taken) {
   const std::string name = path.filename();
   const auto numbered = numbered_part(name);
-  const bool beside_its_log = numbered && taken.contains(*numbered);  // A checksum, for example.
+  const bool beside_its_log = numbered && taken.contains(*numbered);  // Such as a log's checksum file.
   try {
     if (io::fs().status(path).value_or(io::Status{}).kind != io::Status::Kind::regular) return {};
     if (has_log_magic(path)) return beside_its_log ? "since a log of that name is there too" : "which no index lists";
@@ -54,7 +54,7 @@ bool is_in_transit(const FoundSet& set, const std::string& name) try {
     return io::fs().find_writer(set.directory, {file}).sight == io::OtherWriter::Sight::seen;
   };
   if (!set.has_index || set.entries.empty()) return false;
-  // Each may also have finished just now.
+  // The writer may also have finished its rotation or purge since the index was read.
   if (const auto last = LogName::parse(set.entries.back().name); last && LogName::parse(name) == last->next()) {
     return is_written(set.directory / name) ||
            std::ranges::count(read_index(set.index_path), name, &IndexEntry::name) > 0;
