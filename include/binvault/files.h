@@ -28,6 +28,9 @@ struct LogSet {
 /// It goes by names alone, so a log that an archive has renamed is a set of its own.
 [[nodiscard]] std::vector<LogSet> find_logs(const std::filesystem::path& path);
 
+/// The `server-uuid` in a directory's `auto.cnf`, if it has that file.
+[[nodiscard]] std::optional<Uuid> directory_uuid(const std::filesystem::path& directory);
+
 /// What a file shows without a key.
 struct FileInfo {
   std::string name{};

@@ -108,7 +108,4 @@ class Log {
   std::shared_ptr<binlog::Engine> engine_;
 };
 
-/// The `server-uuid` in a directory's `auto.cnf`, if it has that file.
-[[nodiscard]] std::optional<Uuid> directory_uuid(const std::filesystem::path& directory);
-
 }  // namespace binvault

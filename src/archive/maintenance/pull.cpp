@@ -9,7 +9,7 @@
 #include "binlog/storage/mirror_mark.h"
 #include "binlog/storage/progress_meter.h"
 #include "binvault/archive.h"
-#include "binvault/log.h"
+#include "binvault/files.h"
 #include "io/files.h"
 #include "io/set_aside.h"
 

@@ -7,7 +7,7 @@
 #include "base/text.h"
 #include "base/wire.h"
 #include "binlog/storage/mirror_mark.h"
-#include "binvault/log.h"
+#include "binvault/files.h"
 #include "crypto/primitives.h"
 #include "io/posix.h"
 

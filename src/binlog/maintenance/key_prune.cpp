@@ -7,7 +7,7 @@
 #include "binlog/storage/log_file.h"
 #include "binlog/storage/mounts.h"
 #include "binvault/diagnostics.h"
-#include "binvault/log.h"
+#include "binvault/files.h"
 #include "io/files.h"
 #include "io/set_aside.h"
 #include "keyring/entries/key_id.h"

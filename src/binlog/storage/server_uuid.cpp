@@ -4,7 +4,7 @@
 
 #include "base/cat.h"
 #include "base/text.h"
-#include "binvault/log.h"
+#include "binvault/files.h"
 #include "io/files.h"
 
 namespace binvault {

@@ -2,9 +2,9 @@
 
 #include <algorithm>
 
-#include "base/password_slips.h"
 #include "base/text.h"
 #include "binvault/error.h"
+#include "crypto/password_slips.h"
 #include "crypto/sealing.h"
 
 namespace binvault::keyring {

@@ -2,9 +2,9 @@
 
 #include "base/cat.h"
 #include "base/clock.h"
-#include "base/password_slips.h"
 #include "base/text.h"
 #include "binvault/error.h"
+#include "crypto/password_slips.h"
 
 namespace binvault::keyring {
 namespace {

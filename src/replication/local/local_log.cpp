@@ -7,6 +7,7 @@
 #include "binlog/scan/file_head.h"
 #include "binlog/storage/discovery.h"
 #include "binlog/storage/mirror_mark.h"
+#include "binlog/storage/mounts.h"
 #include "binlog/write/engine.h"
 #include "binvault/diagnostics.h"
 
@@ -19,6 +20,13 @@ void gather_keys(Keyring* keyring) try {
   if (keyring != nullptr) static_cast<void>(keyring->list());
 } catch (const Error& error) {
   report(Severity::warning, cat("each key will be fetched when it is first needed: ", error.what()));
+}
+
+/// The UUID of the directory that `path` is or is in. An archive records none.
+std::optional<Uuid> recorded_uuid(const io::Path& path) {
+  if (!binlog::storage_for(path)->traits().local) return std::nullopt;
+  const bool is_directory = io::fs().status(path).value_or(io::Status{}).kind == io::Status::Kind::directory;
+  return directory_uuid(is_directory ? path : path.parent_path());
 }
 
 }  // namespace
@@ -50,9 +58,7 @@ LocalLog::LocalLog(std::filesystem::path directory, LogOptions options, bool rea
   if (read_only_) {
     view_ = LogView::open(directory_, options_.keyring, assurance);
     kind_ = view_->kind();
-    const bool is_directory = io::fs().status(directory_).value_or(io::Status{}).kind == io::Status::Kind::directory;
-    const auto uuid = directory_uuid(is_directory ? directory_ : directory_.parent_path());
-    uuid_ = uuid ? *uuid : Uuid::random();
+    uuid_ = recorded_uuid(directory_).value_or(Uuid::random());
     gather_keys(options_.keyring.get());
     return;
   }

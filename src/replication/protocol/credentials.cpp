@@ -1,7 +1,7 @@
 #include "replication/protocol/credentials.h"
 
 #include "base/cat.h"
-#include "base/password_slips.h"
+#include "crypto/password_slips.h"
 
 namespace binvault::replication {
 

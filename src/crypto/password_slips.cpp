@@ -1,4 +1,4 @@
-#include "base/password_slips.h"
+#include "crypto/password_slips.h"
 
 #include "base/cat.h"
 #include "base/text.h"
