@@ -55,12 +55,12 @@ struct FileReport {
   std::optional<std::uint64_t> position{};  ///< Where the damage or the torn tail begins.
   std::string message{};
   std::string hint{};
-  /// Of a copy into a directory: the file there was left as it is, being up to date, or sound where this one is not.
+  /// In the report of a copy: the target was not replaced, since it is up to date, or is sound and its source is not.
   bool left_alone = false;
   bool authenticated = false;  ///< It matches its manifest, or is made of an archive's authenticated pieces.
   /// That manifest was made by reading the file after it was closed, and vouches only for what it held then.
   bool manifest_made_later = false;
-  std::uint64_t plain_size = 0;  ///< Of its sound events.
+  std::uint64_t plain_size = 0;  ///< The bytes of its sound events.
 
   /// The last file of a live or crashed server passes, torn tail or not.
   [[nodiscard]] bool passes() const noexcept {
@@ -70,29 +70,29 @@ struct FileReport {
 
 struct Report {
   std::vector<FileReport> files{};
-  /// Of the binary logs; of the relay logs if there are no others.
+  /// The GTIDs of the binary logs, or of the relay logs if there are no binary logs.
   GtidSet gtid_executed{};
   /// Where the logs cannot show that nothing is missing. These go to the diagnostic sink too.
   std::vector<std::string> warnings{};
-  /// Files that are no part of the logs, and were kept when something replaced or cut them. Of `verify`: all in the
-  /// logs' directory. Of a copy: those that it set aside.
+  /// Old files that were kept when something replaced or cut them. `verify` lists all that are in the logs' directory,
+  /// and a copy lists those that it set aside.
   std::vector<std::filesystem::path> set_aside{};
-  /// In hex, of the newest manifest of the same logs as `gtid_executed`. Empty if there is none. Noted elsewhere, it
-  /// shows later that nothing was cut off or rolled back.
+  /// The digest, in hex, of the newest manifest of the logs that `gtid_executed` describes, or empty. Keep it elsewhere
+  /// and pass it as `Assurance::expect_head`, to show later that nothing was cut off or rolled back.
   std::string head{};
 
   [[nodiscard]] bool ok() const noexcept;
 };
 
-/// Told the bytes done and the bytes in all. It may throw to cancel.
+/// Called with the bytes done and the bytes in all. It may throw to cancel.
 using Progress = std::function<void(std::uint64_t done, std::uint64_t total)>;
 /// Takes output piece by piece. Each view lives for its call.
 using ByteSink = std::function<void(Bytes)>;
 
-/// What a reader demands of manifests. Whatever it demands, it checks those that are there.
+/// What a reader demands of manifests. A manifest that exists is always checked.
 struct Assurance {
-  /// Whether a file without one counts as damaged, unless it is the encrypted file in use. By default only in an
-  /// archive.
+  /// Whether a file without a manifest counts as damaged. The encrypted file in use is exempt. By default this is
+  /// true only in an archive.
   std::optional<bool> require_manifests{};
   std::string expect_head{};  ///< The logs must reach this `Report::head`, unless it is empty.
 };
@@ -103,7 +103,7 @@ struct Assurance {
 /// and only the caller's thread calls `progress` and the keyring.
 [[nodiscard]] Report verify(const std::filesystem::path& path, Keyring* keyring, const Progress& progress = {},
                             const Assurance& assurance = {}, unsigned jobs = 1);
-/// The same report, but it takes a manifest's word for what its file holds, and so authenticates none.
+/// Like `verify`, but takes what a file holds from its manifest, so it is fast and authenticates no file.
 [[nodiscard]] Report survey(const std::filesystem::path& path, Keyring* keyring, const Progress& progress = {},
                             const Assurance& assurance = {});
 
@@ -120,9 +120,9 @@ struct CopyOptions {
   /// A file that the new content does not continue is set aside, and a sound one is never replaced by a damaged one.
   Overwrite overwrite = Overwrite::no;
   Progress progress{};
-  /// Takes a copy with its source's size and time as up to date, without reading either. Its report has no counts.
+  /// Skips a target that has its source's size and time, without reading either. Its report has no counts.
   bool trust_times = false;
-  Assurance assurance{};  ///< Of the source.
+  Assurance assurance{};  ///< Applies to the source.
 };
 
 /// Writes plain copies and their index into `directory`, which is made if need be.

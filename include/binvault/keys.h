@@ -51,13 +51,13 @@ struct KeyCheck {
 
 enum class Prune { preview, remove };
 
-/// Told how many logs one of the given paths has.
+/// Called with the number of logs under each of the given paths.
 using LogCount = std::function<void(const std::filesystem::path& path, std::size_t logs)>;
 
-/// The keys of these directories' own UUIDs that are not current and that no log names: in them or below them, set
-/// aside, or wherever their indexes point. A path may also be a log, an index, or an `auto.cnf` that gives a UUID.
-/// Throws, removing nothing, if a path has no logs or a header cannot be read. Copies elsewhere may still need the
-/// keys. Unless all the logs are plain, a key also stays until one of them is under a newer key.
+/// Returns, and can remove, the old keys of these directories' servers that no log names. It searches subdirectories,
+/// set-aside files and wherever the indexes point. A path may also be a log, an index, or an `auto.cnf` that gives a
+/// UUID. Throws, removing nothing, if a path has no logs or a header cannot be read. Copies elsewhere may still need
+/// the keys. Unless all the logs are plain, a key also stays until one of them is under a newer key.
 std::vector<std::string> prune_keys(Keyring& keyring, const std::vector<std::filesystem::path>& directories,
                                     Prune prune, const LogCount& saw = {});
 

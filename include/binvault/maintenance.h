@@ -36,7 +36,7 @@ struct PurgeRule {
 
 /// How far an archive is behind its directory.
 struct ArchiveStatus {
-  /// Failures are tried again. A refusal is for good.
+  /// The archiver retries while it is `failing`. `refused` is final.
   enum class State { starting, working, failing, refused };
 
   State state = State::starting;
@@ -44,7 +44,7 @@ struct ArchiveStatus {
   std::chrono::milliseconds lag{};
   std::string error{};  ///< Why it fails or was refused, or what keeps one file out of it. Empty if all is well.
   std::uint64_t uploaded_bytes = 0;
-  std::string file{};  ///< The archive's newest, and how much of its plain stream is there.
+  std::string file{};  ///< The archive's newest file. `position` is how much of its plain stream is there.
   std::uint64_t position = 0;
 };
 

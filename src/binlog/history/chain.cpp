@@ -17,14 +17,14 @@ constexpr std::string_view find_a_copy = "take it from another copy of the logs"
 constexpr std::string_view keep_apart =
     "a server that is reset or restored begins a new history; keep each history in a directory of its own";
 
-GtidSet expected_after(const FileHead& head, const FileEndState& trail) {
+GtidSet expected_after(const FileHead& head, const FileEndState& end) {
   GtidSet expected = head.previous.value_or(GtidSet{});
-  expected.add(trail.gtids);
+  expected.add(end.gtids);
   return expected;
 }
 
-GtidSet forgotten_by(const FileHead& after, const FileHead& before, const FileEndState& trail) {
-  return before.previous && after.previous ? expected_after(before, trail).without(*after.previous) : GtidSet{};
+GtidSet forgotten_by(const FileHead& after, const FileHead& before, const FileEndState& end) {
+  return before.previous && after.previous ? expected_after(before, end).without(*after.previous) : GtidSet{};
 }
 
 /// After RESET SLAVE or CHANGE MASTER, MySQL 5.7 begins with an empty relay log that still names what it had fetched.
@@ -37,18 +37,18 @@ bool may_have_stale_gtids(const FileHead& head, const std::optional<LogName>& or
 /// The rules, from the surest evidence to the weakest: manifests, GTIDs, names, and then how the first file ends.
 class Chain::Link {
  public:
-  Link(const Side& before, const FileEndState& trail, const Side& after)
-      : before_(before), trail_(trail), after_(after), relay_(after.head.relay), next_(next_name()) {
-    if (!after.head.previous || !trail.complete || (relay_ && trail.has_orphans)) return;
-    if (before.head.previous) absent_ = after.head.previous->without(expected_after(before.head, trail));
-    if (before.head.is_bare() && !trail.closed) absent_ = after.head.previous->without(before.known);
+  Link(const Side& before, const FileEndState& end, const Side& after)
+      : before_(before), end_(end), after_(after), relay_(after.head.relay), next_(next_name()) {
+    if (!after.head.previous || !end.complete || (relay_ && end.has_orphans)) return;
+    if (before.head.previous) absent_ = after.head.previous->without(expected_after(before.head, end));
+    if (before.head.is_bare() && !end.closed) absent_ = after.head.previous->without(before.known);
   }
 
   [[nodiscard]] const std::optional<LogName>& next() const noexcept { return next_; }
 
   [[nodiscard]] std::optional<Break> judge(const std::string& lost, bool using_gtids) const {
     if (auto found = judge_manifest_link(before_.head, after_.head)) return found;
-    const GtidSet forgotten = forgotten_by(after_.head, before_.head, trail_);
+    const GtidSet forgotten = forgotten_by(after_.head, before_.head, end_);
     if (!forgotten.empty() && !relay_) return foreign(cat("its previous GTIDs leave out ", forgotten.to_string()));
     if (!lost.empty()) {
       Break found = missing(lost);
@@ -66,47 +66,48 @@ class Chain::Link {
       if (same_base && after_.origin < next_) return foreign(cat("its server called it ", after_.origin->to_string()));
       // At a restart, a server takes the number after the highest that it finds, and may have a new base name.
       const bool vouched_for = using_gtids && !after_.head.begins_anonymous() && absent_.empty() && forgotten.empty();
-      if (!trail_.next_file.empty() || (same_base && !vouched_for)) return missing(next_->to_string());
+      if (!end_.next_file.empty() || (same_base && !vouched_for)) return missing(next_->to_string());
       if (same_base) return missing(next_->to_string(), Certainty::possible);
     }
     if (!absent_.empty()) {
-      return trail_.closed ? blame(Kind::gap, after_.name, first_event_offset,
-                                   cat(after_.name, " does not follow from ", before_.name), {})
-                           : cut("it ends without them");
+      return end_.closed ? blame(Kind::gap, after_.name, first_event_offset,
+                                 cat(after_.name, " does not follow from ", before_.name), {})
+                         : cut("it ends without them");
     }
-    const bool lacks_gtids = trail_.anonymous || after_.head.begins_anonymous() || before_.head.is_bare();
-    const bool by_ends = !relay_ && lacks_gtids && trail_.sound_end != 0;
+    const bool lacks_gtids = end_.anonymous || after_.head.begins_anonymous() || before_.head.is_bare();
+    const bool by_ends = !relay_ && lacks_gtids && end_.sound_end != 0;
     if (auto found = by_ends ? judge_ends() : std::nullopt) return found;
-    // A server that starts again clears the flag, so this copy was made before that.
-    if (relay_ || trail_.closed || !before_.head.in_use || (using_gtids && !by_ends)) return std::nullopt;
+    // A restart clears the in-use flag, so a file that still has the flag was copied before the restart.
+    if (relay_ || end_.closed || !before_.head.in_use || (using_gtids && !by_ends)) return std::nullopt;
     return doubt(Kind::cut_file, cat(before_.name, " was copied while it was in use, and may lack its end"));
   }
 
  private:
   [[nodiscard]] std::optional<LogName> next_name() const {
     const std::optional<LogName>& own = before_.origin;
-    auto announced = LogName::parse(trail_.next_file.substr(trail_.next_file.find_last_of('/') + 1));
+    auto announced = LogName::parse(end_.next_file.substr(end_.next_file.find_last_of('/') + 1));
     if (!own) return announced;
     if (!announced) return own->next();
     // An archive may have changed the base name, or put numbers of its own in the place of the server's.
     return announced->number > own->number ? std::optional(LogName{own->base, announced->number}) : std::nullopt;
   }
 
-  /// Without GTIDs. A server closes a file and begins the next under one time, and marks the first after its start.
+  /// Judges a link without GTIDs. MySQL gives a rotate event and the next file the same time, and marks the first file
+  /// after a restart.
   [[nodiscard]] std::optional<Break> judge_ends() const {
     const FileHead& head = after_.head;
-    const std::int64_t pause = std::int64_t{head.time} - trail_.closed_time;
-    if (!trail_.closed) {
+    const std::int64_t pause = std::int64_t{head.time} - end_.closed_time;
+    if (!end_.closed) {
       if (head.after_restart) return {};
       return cut("it ends without a rotate event, though its server did not restart");
     }
-    if (trail_.next_file.empty() && !head.after_restart) {
+    if (end_.next_file.empty() && !head.after_restart) {
       return missing(next_ && next_ != after_.origin ? next_->to_string() : "the file that its server started with");
     }
-    if (trail_.next_file.empty() ? pause >= -1 : !head.after_restart && std::abs(pause) <= 1) return {};
+    if (end_.next_file.empty() ? pause >= -1 : !head.after_restart && std::abs(pause) <= 1) return {};
     return doubt(
         Kind::other_history,
-        cat(after_.name, " may not follow from ", before_.name, ": that was closed at ", local_time(trail_.closed_time),
+        cat(after_.name, " may not follow from ", before_.name, ": that was closed at ", local_time(end_.closed_time),
             ", and this was begun at ", local_time(head.time), head.after_restart ? ", by a reset or a restart" : ""));
   }
 
@@ -123,8 +124,8 @@ class Chain::Link {
     return found;
   }
   [[nodiscard]] Break cut(const std::string& cause) const {
-    return blame(Kind::cut_file, before_.name, trail_.sound_end,
-                 Fault{trail_.sound_end, cause}.to_error(before_.name).what(), find_a_copy);
+    return blame(Kind::cut_file, before_.name, end_.sound_end,
+                 Fault{end_.sound_end, cause}.to_error(before_.name).what(), find_a_copy);
   }
   [[nodiscard]] Break foreign(const std::string& cause) const {
     Break found = blame(Kind::other_history, after_.name, first_event_offset,
@@ -137,22 +138,22 @@ class Chain::Link {
   }
 
   const Side& before_;
-  const FileEndState& trail_;
+  const FileEndState& end_;
   const Side& after_;
   const bool relay_;
-  const std::optional<LogName> next_;  // What the second file should have been called.
+  const std::optional<LogName> next_;  // The name that the second file should have.
   GtidSet absent_;
 };
 
 std::optional<Break> Chain::enter(const StoredFile& file, FileHead head, const std::string& lost) {
   Side side{file.name, file.origin, std::move(head)};
-  if (trail_.anonymous || !trail_.gtids.empty()) using_gtids_ = !trail_.ends_anonymous;
+  if (end_.anonymous || !end_.gtids.empty()) using_gtids_ = !end_.ends_anonymous;
   std::optional<Break> found;
   if (side_) {
-    const Link link(*side_, trail_, side);
+    const Link link(*side_, end_, side);
     found = link.judge(lost, using_gtids_);
     if (!side.origin && !found) side.origin = link.next();
-    // Of two files that contradict each other, the one that a third vouches for is the right one.
+    // When two manifests disagree, blame the later file if the earlier one agrees with its own predecessor.
     const bool disputed = found && found->kind == Kind::tampered && found->file.empty();
     if (disputed && side_->linked) found->file = *side_->linked ? side.name : side_->name;
     if (side.head.follows.name == side_->name) side.linked = !disputed;
@@ -162,7 +163,7 @@ std::optional<Break> Chain::enter(const StoredFile& file, FileHead head, const s
   }
   if (side.head.is_bare()) {
     side.known = known();
-    using_gtids_ = false;  // The earlier ones no longer vouch for a link.
+    using_gtids_ = false;  // After a bare file, earlier GTIDs cannot prove a link.
   }
   if (!found && side.head.after_restart && side.head.previous && !side.head.relay) {
     restarts_.push_back({side.name, *side.head.previous});
@@ -174,17 +175,17 @@ std::optional<Break> Chain::enter(const StoredFile& file, FileHead head, const s
 }
 
 void Chain::skip_link() {
-  known_.add(std::exchange(trail_, {}).gtids);
+  known_.add(std::exchange(end_, {}).gtids);
   side_.reset();
 }
 
 GtidSet Chain::known() const {
   GtidSet all = known_;
-  all.add(trail_.gtids);
+  all.add(end_.gtids);
   return all;
 }
 
-/// A server that lost the end of its log in a power cut, or ran without one, leaves no trace but this.
+/// A server that lost the end of its log in a power cut, or ran without one, leaves only a jump in its GTIDs.
 std::vector<Break> Chain::doubts() const {
   const GtidSet all = known();
   std::vector<Break> found;
@@ -193,7 +194,7 @@ std::vector<Break> Chain::doubts() const {
     Break doubt{Kind::gap, Certainty::possible,
                 cat("the numbers jump where the server restarted, with ", restart.after)};
     for (const GtidRange& had : restart.previous.ranges()) {
-      // With holes before, this UUID's numbers are not given out in order.
+      // A UUID that already has holes does not get its numbers in order.
       if (!had.tag.empty() || restart.previous.of(had.uuid).ranges().size() > 1) continue;
       const std::vector<GtidRange> later = all.of(had.uuid).without(restart.previous).ranges();
       if (!later.empty() && later[0].tag.empty())
@@ -207,18 +208,19 @@ std::vector<Break> Chain::doubts() const {
 }
 
 std::optional<FileEnds> FileEnds::read(const FileRef& file, Keyring* keyring) {
-  return unless_unreadable([&] {
+  return tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, [&] {
     LogFile log = LogFile::open(*file, keyring);
-    FileEnds outline{file, FileHead::read(log), {.complete = false, .knows_last = false}};
-    if (!log.packed() || log.manifest()) outline.trail = FileEndState::sample(log, outline.head);
-    if (outline.head.first_gtid && !outline.head.relay) outline.trail.gtids.add(*outline.head.first_gtid);
-    return outline;
+    FileEnds ends{file, FileHead::read(log), {.complete = false, .knows_last = false}};
+    if (!log.packed() || log.manifest()) ends.trail = FileEndState::sample(log, ends.head);
+    if (ends.head.first_gtid && !ends.head.relay) ends.trail.gtids.add(*ends.head.first_gtid);
+    return ends;
   });
 }
 
 bool FileEnds::complete(Keyring* keyring) {
   if (trail.complete) return true;
-  const auto scan = unless_unreadable([&] { return FileScan::run(LogFile::open(*file, keyring)); });
+  const auto scan =
+      tolerate(Unreadable::missing | Unreadable::damaged, [&] { return FileScan::run(LogFile::open(*file, keyring)); });
   if (!scan || scan->fault) return false;
   trail = *scan;
   return true;
@@ -231,7 +233,7 @@ std::optional<Break> probe_link(FileEnds& before, const FileEnds& after, Keyring
     chain.trail() = before.trail;
     return chain.enter(*after.file, after.head);
   };
-  // Only the GTIDs of all of a file that was never closed show whether it is whole.
+  // A file that was never closed has no end marker, so only its full GTID set shows whether it is whole.
   const bool never_closed = before.trail.sound_end != 0 && !before.trail.closed;
   if (!never_closed && !judge()) return std::nullopt;
   if (before.complete(keyring)) return judge();
@@ -245,17 +247,17 @@ std::optional<Break> probe_link(FileEnds& before, const FileEnds& after, Keyring
 bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
   std::optional<FileEnds> before;
   for (const FileRef& file : files) {
-    std::optional<FileEnds> outline = FileEnds::read(file, keyring);
-    const auto found = outline && before ? probe_link(*before, *outline, keyring) : std::nullopt;
-    if (!outline || (found && found->certain())) return false;
-    if (!outline->trail.complete && (outline->head.own.has_manifest() || requires_manifest(*file, assurance))) {
-      // It may be cut or extended, or lack its manifest.
+    std::optional<FileEnds> ends = FileEnds::read(file, keyring);
+    const auto found = ends && before ? probe_link(*before, *ends, keyring) : std::nullopt;
+    if (!ends || (found && found->certain())) return false;
+    if (!ends->trail.complete && (ends->head.own.has_manifest() || requires_manifest(*file, assurance))) {
+      // The file may be shorter or longer than its manifest says, or lack a manifest.
       const LogFile log = LogFile::open(*file, keyring);
       if (log.manifest() != log.fitting_manifest() || judge_assurance(*file, log, file == files.back(), assurance)) {
         return false;
       }
     }
-    before = std::move(outline);
+    before = std::move(ends);
   }
   return true;
 }
@@ -268,7 +270,8 @@ bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring) {
 
 FileHead without_stale_gtids(FileHead head, Files files, std::size_t place, Keyring* keyring) {
   if (place + 1 == files.size() || !may_have_stale_gtids(head, files[place]->origin)) return head;
-  const auto next = FileHead::if_readable(*files[place + 1], keyring);
+  const auto next = FileHead::read_or_skip(Unreadable::missing | Unreadable::damaged | Unreadable::no_key,
+                                           *files[place + 1], keyring);
   if (next && next->previous) head.previous = head.previous->intersection(*next->previous);
   return head;
 }
@@ -279,8 +282,8 @@ bool are_neighbours(const StoredFile& before, const StoredFile& after) noexcept 
 }
 
 std::optional<Fault> judge_tail(Scanner& scanner, const Fault& fault) {
+  if (fault.of_storage) return fault;
   Fault damage = fault;
-  if (damage.of_storage) return damage;
   const ScanAfterDamage after = ScanAfterDamage::survey(scanner, damage);
   if (after.commits == 0) return std::nullopt;
   damage.cause += cat(", and ", counted(after.commits, "sound commit"), after.commits == 1 ? " follows" : " follow");

@@ -7,7 +7,7 @@
 namespace binvault::binlog::history {
 namespace {
 
-/// With no key, size is the only sign.
+/// Whether the file has its previous GTIDs. Without its key, this goes by its size.
 bool has_whole_head(const StoredFile& file, Keyring* keyring) try {
   constexpr std::uint64_t least_size = 150;  // Just under the magic, a format description and no previous GTIDs.
   if (inspect(file).plain_size < least_size) return false;
@@ -25,10 +25,11 @@ bool has_whole_head(const StoredFile& file, Keyring* keyring) try {
 std::size_t start_of_span(Files files, std::size_t place, Keyring* keyring, Growth growth) {
   using Content = FileHead::Content;
   const auto content = [&](std::size_t at) {
-    const auto head = FileHead::if_readable(*files[at], keyring);
+    const auto head =
+        FileHead::read_or_skip(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, *files[at], keyring);
     return head && head->relay ? head->content : Content::transaction;
   };
-  // A file without content may lie in the middle of a transaction. The next content tells.
+  // A file without content may lie in the middle of a transaction. The next file with content shows whether it does.
   Content next = Content::nothing;
   for (std::size_t at = place; at < files.size() && next == Content::nothing; ++at) next = content(at);
   if (next == Content::transaction || (next == Content::nothing && growth == Growth::none)) return place;

@@ -1,6 +1,6 @@
 #pragma once
 
-// Which files depend on those before them. A relay log's transactions span its files.
+// Which files a reader or a purge must keep together, since a transaction in a relay log can span files.
 
 #include "binlog/storage/stored_file.h"
 #include "binvault/keyring.h"
@@ -10,12 +10,12 @@ namespace binvault::binlog::history {
 /// Whether the rest of a transaction may still arrive in files that have no content yet.
 enum class Growth { possible, none };
 
-/// `place`, or the nearest file before it, such that no transaction spans the file's start. It stops at a file that
-/// it cannot read.
+/// The last place, at or before `place`, whose file does not begin inside a transaction. The search stops at a file
+/// that is missing, damaged or without its key.
 [[nodiscard]] std::size_t start_of_span(Files files, std::size_t place, Keyring* keyring, Growth growth);
 
-/// How many of the oldest `count` files can go from a set at rest, so that the others still tell which GTIDs the log
-/// has had, and have the start of each of their transactions. Warns of each file that it spares.
+/// How many of the oldest `count` files can be purged from a set at rest. The rest must still tell which GTIDs the log
+/// has had, and hold the start of each of their transactions. Warns of each file that must stay.
 [[nodiscard]] std::size_t count_dispensable(Files files, std::size_t count, Keyring* keyring);
 
 }  // namespace binvault::binlog::history

@@ -48,25 +48,26 @@ bool Fingerprint::matches(const Fingerprint& sent, std::uint32_t source_id) cons
 }
 
 std::optional<CheckedTransaction> CheckedTransaction::last_of(Files files, const GtidSet& among, Keyring* keyring) {
-  // The newest file whose previous GTIDs lack one of them has the last.
+  // The last transaction of `among` is in the newest file whose previous GTIDs lack part of `among`.
   std::size_t place = files.size();
   while (place-- > 0) {
-    const auto head = FileHead::if_readable(*files[place], keyring);
+    const auto head =
+        FileHead::read_or_skip(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, *files[place], keyring);
     if (head && !head->previous.value_or(GtidSet{}).contains(among)) break;
   }
   if (place >= files.size()) return std::nullopt;
 
-  // The latest is the end of one of the ranges, or near it. Only those are worth a fingerprint.
+  // The last transaction ends one of the ranges, or is near such an end, so only those get a fingerprint.
   GtidSet candidates;
   const GtidSet before = FileHead::read(*files[place], keyring).previous.value_or(GtidSet{});
   for (const GtidRange& range : among.without(before).ranges()) candidates.add(Gtid{range.uuid, range.last, range.tag});
   std::optional<CheckedTransaction> last;
-  static_cast<void>(unless_unreadable([&] {
+  static_cast<void>(tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, [&] {
     TransactionTracker tracker;
     std::optional<CheckedTransaction> open;
     for (std::size_t at = start_of_span(files, place, keyring, Growth::none); at <= place; ++at) {
       Scanner scanner(LogFile::open(*files[at], keyring));
-      BlockIndex stretches(scanner.file().fitting_manifest());
+      BlockIndex blocks(scanner.file().fitting_manifest());
       scanner.read_ahead();
       while (const Event* event = scanner.next()) {
         const Boundary boundary = tracker.step(*event);
@@ -76,9 +77,9 @@ std::optional<CheckedTransaction> CheckedTransaction::last_of(Files files, const
         }
         if (open && boundary != Boundary::outside) open->fingerprint.add(*event);
         if (open && boundary == Boundary::ends) last = std::exchange(open, std::nullopt);
-        while (const IndexBlock* stretch = tracker.in_transaction() ? nullptr : stretches.at(scanner.offset())) {
-          if (!stretch->gtids.intersection(candidates).empty()) break;
-          scanner.seek(stretch->end);
+        while (const IndexBlock* block = tracker.in_transaction() ? nullptr : blocks.at(scanner.offset())) {
+          if (!block->gtids.intersection(candidates).empty()) break;
+          scanner.seek(block->end);
         }
       }
     }
@@ -94,15 +95,15 @@ std::optional<Break> CheckedTransaction::judge(const Fingerprint& sent, std::uin
                             " is not the one that this log has under that GTID, so it was reset or restored")};
 }
 
-std::optional<Break> judge_kinship(const GtidSet& source, const GtidSet& follower) {
-  if (!source.intersection(follower).empty()) return std::nullopt;
+std::optional<Break> judge_kinship(const GtidSet& source, const GtidSet& replica) {
+  if (!source.intersection(replica).empty()) return std::nullopt;
   return Break{.kind = Break::Kind::other_history,
                .cause = "it has none of this log's transactions, so it is not of this log's history",
                .hint = "check the address; a server with another history needs an empty directory"};
 }
 
-std::optional<Break> judge_own_gtids(const Uuid& server, const GtidSet& has, const GtidSet& follower) {
-  const GtidSet lost = follower.of(server).without(has);
+std::optional<Break> judge_own_gtids(const Uuid& server, const GtidSet& has, const GtidSet& replica) {
+  const GtidSet lost = replica.of(server).without(has);
   if (lost.empty()) return std::nullopt;
   return Break{.kind = Break::Kind::other_history,
                .cause = cat("the source no longer has its own transactions ", printable(lost.to_string(), 4096),

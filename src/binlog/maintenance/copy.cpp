@@ -1,10 +1,12 @@
+// Copies logs into a directory, encrypted or plain, and verifies them on the way.
+
 #include <algorithm>
 #include <set>
 
 #include "base/cat.h"
 #include "binlog/history/compare.h"
+#include "binlog/history/file_order.h"
 #include "binlog/history/manifest_checks.h"
-#include "binlog/maintenance/copy_index.h"
 #include "binlog/maintenance/copy_target.h"
 #include "binlog/maintenance/directory_lock.h"
 #include "binlog/maintenance/key_rotation.h"
@@ -21,17 +23,18 @@ namespace binvault {
 namespace binlog {
 namespace {
 
-/// A copy gets a manifest of its own, which must not vouch for a file that the source's manifests disown.
+/// Throws unless the file opens and agrees with the source's manifests. Its copy gets a new manifest, which would hide
+/// any disagreement.
 void check_opens(Files files, std::size_t place, Keyring* keyring, const Assurance& assurance) {
   try {
     const LogFile log = LogFile::open(*files[place], keyring);
     std::optional<history::Break> found =
         history::judge_assurance(*files[place], log, place + 1 == files.size(), assurance);
     if (!found && files.size() == 1) {
-      const auto head = unless_unreadable([&] { return FileHead::read(log); });
+      const auto head = tolerate(Unreadable::damaged, [&] { return FileHead::read(log); });
       if (head) found = history::judge_alone(*files[place], *head, keyring);
     } else if (log.manifest() && place > 0) {
-      const auto before = FileHead::if_readable(*files[place - 1], keyring);
+      const auto before = FileHead::read_or_skip(Unreadable::damaged, *files[place - 1], keyring);
       if (before) found = history::judge_manifest_link(*before, FileHead::read(log));
     }
     if (found) throw found->to_error();
@@ -64,7 +67,33 @@ void check_copy(const std::vector<history::Series>& sets, const io::Path& direct
   }
 }
 
-/// Copies logs into a directory that the caller has claimed, and verifies them as it goes.
+/// A set keeps its index when its base name changes.
+io::Path index_for(const history::Series& copied, const io::Path& directory) {
+  std::set<std::string> bases;
+  for (const FileRef& file : copied.files) bases.insert(file->origin->base);
+  const auto of_copies = [&](const IndexEntry& entry) { return bases.contains(LogName::parse(entry.name)->base); };
+  for (const FoundSet& set : sets_in(directory)) {
+    const bool same_name =
+        copied.set && copied.set->has_index && set.index_path.filename() == copied.set->index_path.filename();
+    if (set.has_index && (same_name || std::ranges::any_of(set.entries, of_copies))) return set.index_path;
+  }
+  return directory / cat(copied.files.back()->origin->base, ".index");
+}
+
+/// The break between a copy that replaced a file of another history and that file's successor. Their GTIDs may agree.
+history::Break left_behind(const StoredFile& before, const StoredFile& after) {
+  return {.kind = history::Break::Kind::other_history,
+          .cause = cat(after.name, " and the later files in the directory are of the history that ", before.name,
+                       " has replaced"),
+          .hint =
+              "the source was reset or restored; move those files away, or put the old ones back and copy into a new "
+              "directory",
+          .before = before.name,
+          .after = after.name,
+          .file = after.name};
+}
+
+/// Copies logs into a directory whose lock the caller holds.
 class Copier {
  public:
   Copier(const io::Path& directory, const CopyTarget::Keys& keys, const CopyOptions& options)
@@ -73,7 +102,7 @@ class Copier {
         options_(options),
         meter_(options.progress),
         verifier_(keys.source, options.assurance),
-        attestor_(directory, keys.directory != nullptr ? keys.directory : keys.source) {}
+        manifests_(directory, keys.directory != nullptr ? keys.directory : keys.source) {}
 
   Report run(const std::vector<history::Series>& sets) && {
     std::vector<Files> to_read;
@@ -89,9 +118,9 @@ class Copier {
         sound_.insert(file->name);
       }
       for (const FileRef& file : to_read[i]) copy(*file, file == to_read[i].back());
-      const IndexedCopies indexed = index_copies(sets[i], directory_, keys_.directory, std::exchange(forked_, false));
-      for (const history::Break& found : indexed.breaks) verifier_.note(found);
-      if (keys_.key != nullptr) attestor_.finish(indexed.files, sound_);
+      const std::vector<FileRef> indexed = add_to_index(sets[i]);
+      forked_ = false;
+      if (keys_.key != nullptr) manifests_.finish(indexed, sound_);
     }
     meter_.finish();
     Report result = verifier_.finish();
@@ -117,6 +146,41 @@ class Copier {
     return history::looks_whole(files.first(std::min(count + 1, files.size())), keys_.source) ? count : 0;
   }
 
+  /// Lists the copies in the index of their set, with the files that the directory already had. Returns the whole set.
+  std::vector<FileRef> add_to_index(const history::Series& copied) {
+    std::vector<io::Path> added;
+    std::set<std::string> copies;
+    for (const FileRef& file : copied.files) added.push_back(directory_ / *copies.insert(file->name).first);
+    // An index names only numbered files. Renamed ones are put in order by whoever reads them.
+    if (copied.renamed || !copied.files.back()->origin) return files_at(added);
+    const io::Path path = index_for(copied, directory_);
+    std::vector<io::Path> had;
+    for (const IndexEntry& entry : io::exists(path) ? read_index(path) : Index{})
+      had.push_back(directory_ / entry.name);
+
+    std::vector<FileRef> all = history::merge_in_order(files_at(had), files_at(added), keys_.directory);
+    Index index;
+    for (const FileRef& file : all) index.push_back(IndexEntry::beside_index(file->name));
+    write_index(path, index);
+    judge_seams(all, copies);
+    return all;
+  }
+
+  /// Judges each link between a new copy and a file that the directory already had.
+  void judge_seams(Files files, const std::set<std::string>& copies) {
+    for (std::size_t at = 1; at < files.size(); ++at) {
+      if (copies.contains(files[at - 1]->name) == copies.contains(files[at]->name)) continue;
+      if (forked_ && copies.contains(files[at - 1]->name)) {
+        verifier_.note(left_behind(*files[at - 1], *files[at]));
+        continue;
+      }
+      auto before = history::FileEnds::read(files[at - 1], keys_.directory);
+      const auto after = history::FileEnds::read(files[at], keys_.directory);
+      if (!before || !after) continue;
+      if (const auto found = history::probe_link(*before, *after, keys_.directory)) verifier_.note(*found);
+    }
+  }
+
   CopyTarget::Verdict read(const StoredFile& file, bool last_of_set, const ByteSink& sink) {
     const bool sound = verifier_.check(file, last_of_set, meter_.counting(sink), true);
     if (sound) sound_.insert(file.name);
@@ -132,15 +196,15 @@ class Copier {
     }
     LogFile copy = target.create();
     ManifestBuilder::attach(copy, ManifestBuilder::Flag::as_it_is);
-    Buffer piece;
+    Buffer part;
     std::uint64_t offset = 0;
     const CopyTarget::Verdict verdict = read(file, last_of_set, [&](Bytes bytes) {
-      constexpr std::size_t piece_size = 256U << 10;
-      for (; !bytes.empty(); bytes = bytes.subspan(piece.size()), offset += piece.size()) {
-        piece.resize(0);
-        piece.append(bytes.first(std::min(bytes.size(), piece_size)));
-        copy.write(offset, piece.bytes());
-        copy.start_writeback(offset, piece.size());
+      constexpr std::size_t part_size = 256U << 10;
+      for (; !bytes.empty(); bytes = bytes.subspan(part.size()), offset += part.size()) {
+        part.resize(0);
+        part.append(bytes.first(std::min(bytes.size(), part_size)));
+        copy.write(offset, part.bytes());
+        copy.start_writeback(offset, part.size());
       }
     });
     if (target.is_better_than(copy, verdict)) {
@@ -148,8 +212,8 @@ class Copier {
       left_alone_.insert(file.name);
       return;
     }
-    const auto kept = target.publish(copy, verdict, options_.overwrite, [&] { attestor_.make_way(file.name); });
-    if (verdict.sound) attestor_.add(copy, last_of_set);
+    const auto kept = target.publish(copy, verdict, options_.overwrite, [&] { manifests_.make_way(file.name); });
+    if (verdict.sound) manifests_.add(copy, last_of_set);
     if (kept) {
       report(Severity::warning,
              cat("the new ", target.path(), " does not continue the old one, which is kept as ", *kept));
@@ -164,7 +228,7 @@ class Copier {
   const CopyOptions& options_;
   ProgressMeter meter_;
   Verifier verifier_;
-  CopyManifests attestor_;
+  CopyManifests manifests_;
   std::set<std::string> left_alone_;
   std::set<std::string> sound_;
   std::vector<io::Path> set_aside_;
@@ -178,14 +242,14 @@ Report copy_logs(const io::Path& path, const io::Path& directory, Keyring* keyri
   const auto lock = lock_log_directory(directory, keyring != nullptr ? keyring : options.source_keyring,
                                        options.overwrite == Overwrite::yes ? Force::yes : Force::no);
   for (const FoundSet& there : sets_in(directory)) {
-    // Its index would be written anew, and lose the way to its logs.
+    // Rewriting an index that points to another directory would lose the paths of its logs.
     const auto is_copied = [&](const history::Series& series) {
       const auto& origin = series.files.back()->origin;
       return !series.renamed && origin && origin->base == there.name;
     };
     if (std::ranges::any_of(sets, is_copied)) check_logs_beside_index(there);
   }
-  // So that a mirror can go on in a copy of it that is under other keys.
+  // The copy of a mirror is a mirror too, so that mirroring can continue there under other keys.
   const bool copies_mirror =
       sets.size() == 1 && sets[0].set && sets[0].set->has_index && is_mirror(sets[0].set->directory);
   if (keyring != nullptr && copies_mirror && sets_in(directory).empty() && !is_mirror(directory))

@@ -1,11 +1,10 @@
 #include "binlog/maintenance/copy_target.h"
 
 #include "binlog/history/compare.h"
-#include "binlog/maintenance/rewrap.h"
+#include "binlog/maintenance/key_rotation.h"
 #include "binlog/maintenance/verifier.h"
 #include "io/files.h"
 #include "io/set_aside.h"
-#include "keyring/master_keys.h"
 
 namespace binvault::binlog {
 namespace {
@@ -27,14 +26,12 @@ CopyTarget::CopyTarget(const StoredFile& source, const io::Path& directory, cons
       old_status_(io::fs().status(path_)) {
   for (Keyring* keyring : {keys.directory, keys.source}) {
     if (!old_status_ || old_) break;
-    try {
+    old_keyring_ = keyring;
+    old_ = tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, [&] {
       LogFile old = LogFile::open(path_, keyring);
       static_cast<void>(old.manifest());
-      old_ = std::move(old);
-      old_keyring_ = keyring;
-    } catch (const Error& error) {
-      if (error.code() == ErrorCode::io || keyring::is_keyring_failure(error)) throw;
-    }
+      return old;
+    });
   }
 }
 
@@ -50,7 +47,7 @@ bool CopyTarget::looks_current() {
   const auto lead = old_status_->modified - source_time_;
   if (lead < seconds(0) || lead > greatest_lead || lead % rewrap_time_step != seconds(0)) return false;
   const auto source = matching_source();
-  return source && (source->packed() || source->size() == old_->size());  // A packed file's size takes a whole pass.
+  return source && (source->packed() || source->size() == old_->size());  // A compressed file's size is costly.
 }
 
 bool CopyTarget::is_current() {
@@ -59,7 +56,7 @@ bool CopyTarget::is_current() {
 }
 
 void CopyTarget::confirm(Verdict verdict) {
-  // A later time may be a key rotation's, which a mirror of this directory has yet to see.
+  // Keep a later time: a key rotation may have set it, so that rsync copies the new header.
   if (verdict.passes && old_status_->modified >= source_time_) return;
   old_->disk_file().set_modified(verdict.passes ? source_time_ : source_time_ - suspect_lag);
 }
@@ -71,14 +68,13 @@ bool CopyTarget::is_continued_by(LogFile& copy) {
 
 bool CopyTarget::is_better_than(LogFile& copy, Verdict verdict) {
   if (verdict.sound || !old_ || is_continued_by(copy)) return false;
-  return Verifier(old_keyring_)
-      .check(
-          StoredFile::at(path_), true, [](Bytes) {}, true);
+  const ByteSink discard = [](Bytes) {};
+  return Verifier(old_keyring_).check(StoredFile::at(path_), true, discard, true);
 }
 
 CopyTarget::Time CopyTarget::time_for(LogFile& copy, Verdict verdict) const {
   if (!verdict.passes) return source_time_ - suspect_lag;
-  // A purge by age goes by the source's time. But a mirror would miss a new file of the old one's size and second.
+  // Use the source's time, for purges by age. But rsync would skip a new file with the old one's size and time.
   Time time = source_time_;
   if (old_status_ && old_status_->size == copy.disk_file().status().size &&
       old_status_->modified - time < greatest_lead) {

@@ -5,7 +5,7 @@
 
 namespace binvault::binlog {
 
-/// The place of one log's copy in a directory, and the file that is there already.
+/// The path that one log is copied to, and the old file that may be there already.
 class CopyTarget {
  public:
   struct Keys {
@@ -15,25 +15,26 @@ class CopyTarget {
   };
   /// What reading the source showed.
   struct Verdict {
-    bool sound = true;   ///< Its own bytes are.
-    bool passes = true;  ///< Nor is there any break in its history.
+    bool sound = true;   ///< The source's own bytes are undamaged.
+    bool passes = true;  ///< The source is sound, and has no break in its history.
   };
 
   CopyTarget(const StoredFile& source, const io::Path& directory, const Keys& keys);
 
-  /// Whether the file that is there has the key for new copies, and the source's start, size and time.
+  /// A guess, good only for skipping work: the old file has the key for new copies, and the source's start, size and
+  /// time.
   [[nodiscard]] bool looks_current();
-  /// Whether it has that key and all of the source's bytes. It reads both.
+  /// Proves that the old file has the key for new copies, and exactly the source's plain bytes.
   [[nodiscard]] bool is_current();
-  /// After `is_current`: dates the file so that `looks_current` says the same next time, if it passes.
+  /// Call it after `is_current`. Sets the old file's time so that `looks_current` is true only if the source passes.
   void confirm(Verdict verdict);
 
   /// An empty copy without a name.
   [[nodiscard]] LogFile create() const { return LogFile::create(path_, keys_.key); }
-  /// Whether a copy that is damaged would take the place of a sound file without continuing it.
+  /// Whether the old file must stay: it is sound, and `copy` is damaged and does not begin with it.
   [[nodiscard]] bool is_better_than(LogFile& copy, Verdict verdict);
-  /// Gives the copy its name. Returns where it has set the old file aside, if the copy does not continue that.
-  /// It calls `make_way` just before the name changes hands.
+  /// Gives the copy its name. Unless the copy begins with the old file, sets that aside and returns its new path.
+  /// Calls `make_way` just before the old file is replaced.
   std::optional<io::Path> publish(LogFile& copy, Verdict verdict, Overwrite overwrite,
                                   const std::function<void()>& make_way);
 
@@ -52,7 +53,7 @@ class CopyTarget {
   Keys keys_;
   Time source_time_;
   std::optional<io::Status> old_status_;
-  std::optional<LogFile> old_;  // Nothing also if no key at hand opens it, or its manifest is another's.
+  std::optional<LogFile> old_;  // Nothing also if neither keyring opens it, or its manifest is another file's.
   Keyring* old_keyring_ = nullptr;
 };
 

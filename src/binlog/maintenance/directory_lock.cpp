@@ -15,12 +15,11 @@ bool may_be_in_use(const io::Path& path, Keyring* keyring) try {
   Scanner scanner(LogFile::open(path, keyring));
   if (scanner.next() == nullptr) return true;
   if (!scanner.relay()) return scanner.in_use();
-  // A relay log has no flag, and only its end tells.
-  Scanner whole(scanner.file().twin());
-  TransactionTracker tracker;
-  return FileScan::run(whole, tracker).unfinished();
-} catch (const Error&) {
-  return true;
+  // A relay log has no in-use flag, so only its last event shows whether it was closed.
+  return FileScan::run(scanner.file().twin()).unfinished();
+} catch (const Error& error) {
+  if (error.code() == ErrorCode::io) throw;
+  return true;  // A writer may be half-way through the first events, or have a key that this process lacks.
 }
 
 void check_looks_idle(const FoundSet& set, Keyring* keyring) {

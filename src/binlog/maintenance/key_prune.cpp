@@ -1,3 +1,5 @@
+// Removes the master keys that no log needs.
+
 #include <map>
 #include <set>
 
@@ -46,8 +48,9 @@ class NeededKeys {
 
   [[nodiscard]] bool contains(const std::string& id) const { return ids_.contains(id); }
 
-  /// Whether the logs have moved past this key. A stale copy, or another server's logs, cannot speak for it.
-  [[nodiscard]] bool have_outlived(const keyring::KeyId& key) const {
+  /// Whether a log is under a newer key of the same server, or all logs are plain. If not, these logs may be a stale
+  /// copy or another server's, and do not show that the key is unused.
+  [[nodiscard]] bool have_moved_past(const keyring::KeyId& key) const {
     const auto newest = newest_.find(key.server);
     return newest_.empty() || (newest != newest_.end() && newest->second > key.number);
   }
@@ -76,17 +79,16 @@ class NeededKeys {
 }  // namespace
 
 std::vector<std::string> prune_keys(Keyring& keyring, const std::vector<std::filesystem::path>& directories,
-                                    Prune prune, const LogCount& saw) {
+                                    Prune prune, const LogCount& on_count) {
   if (directories.empty()) return {};
-  // Keys are listed before headers are read. A running writer puts files only under a key that was current at
-  // this moment or is newer, and neither can go.
+  // Keys are listed before headers are read. A running writer uses only the key that is current now or a newer one,
+  // and neither is pruned.
   const std::vector<KeyInfo> keys = keyring.list();
   const auto newest = keyring::newest_numbers(keys);
   std::set<Uuid> servers;
   std::vector<io::Path> places;
   for (const io::Path& path : directories) {
     const bool identity_only = is_identity_file(path);
-    // An archive has no identity. It is named so that the keys of its files stay.
     // An archive names no server, and its headers alone tell which keys it needs.
     const bool local = binlog::storage_for(path)->traits().local;
     if (const auto server = local ? directory_uuid(identity_only ? io::parent_of(path) : path) : std::nullopt)
@@ -99,7 +101,7 @@ std::vector<std::string> prune_keys(Keyring& keyring, const std::vector<std::fil
   NeededKeys needed(keyring, servers);
   for (const io::Path& path : places) {
     const std::size_t logs = needed.add(path);
-    if (saw) saw(path, logs);
+    if (on_count) on_count(path, logs);
   }
   if (servers.empty()) {
     throw Error(ErrorCode::not_found, cat(directories.front(), " has no auto.cnf to say which keys are its own"),
@@ -116,7 +118,7 @@ std::vector<std::string> prune_keys(Keyring& keyring, const std::vector<std::fil
   std::vector<std::string> ids;
   ids.reserve(unused.size());
   for (const auto& [order, id] : unused) {
-    if (needed.have_outlived(order)) ids.push_back(id);
+    if (needed.have_moved_past(order)) ids.push_back(id);
   }
   if (ids.size() < unused.size()) {
     report(Severity::warning, cat("keeping ", counted(unused.size() - ids.size(), "retired key"),

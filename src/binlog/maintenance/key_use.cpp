@@ -60,7 +60,7 @@ std::vector<KeyUse> list_keys(Keyring& keyring, const std::vector<std::filesyste
         const Order order{keyring::KeyId::parse(*id), *id};
         if (!uses.contains(order)) {
           const bool present = keyring.fetch(*id).has_value();
-          // What lies further down may be another keyring's.
+          // A log in a subdirectory may belong to another keyring.
           if (!present && lies_below(log, path)) return;
           uses[order] = {{*id}, false, present};
         }

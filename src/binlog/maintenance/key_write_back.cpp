@@ -6,35 +6,21 @@
 #include "base/text.h"
 #include "binlog/maintenance/log_search.h"
 #include "binvault/diagnostics.h"
-#include "binvault/files.h"
 #include "binvault/keys.h"
 #include "keyring/stored/stored_keyring.h"
 
 namespace binvault {
-namespace {
-
-std::set<std::string> keys_named_under(const io::Path& directory) {
-  std::set<std::string> ids;
-  const auto note = [&](const io::Path& log) {
-    try {
-      ids.insert(inspect(log).key_id.value_or(""));
-    } catch (const Error& error) {
-      // A damaged or missing file names no key. One that cannot be read just now may.
-      if (error.code() == ErrorCode::io) throw;
-    }
-  };
-  binlog::search_logs(directory, note, [](const Error&) {});
-  return ids;
-}
-
-}  // namespace
-
 void write_back_keys(Keyring& keyring, const std::filesystem::path& directory) {
   auto* stored = dynamic_cast<keyring::StoredKeyring*>(&keyring);
   if (stored == nullptr) return;
   std::optional<std::set<std::string>> named;
   const auto needed = [&](const std::string& id) {
-    if (!named) named = keys_named_under(directory);
+    if (!named) {
+      // A place that cannot be searched must not keep the other keys from being written back.
+      binlog::search_logs(
+          directory, [&ids = named.emplace()](const io::Path& log) { ids.insert(binlog::key_named_by(log)); },
+          [](const Error&) {});
+    }
     return named->contains(id);
   };
   for (const std::string& id : stored->write_back(needed)) {

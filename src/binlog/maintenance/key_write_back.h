@@ -7,9 +7,9 @@
 
 namespace binvault::binlog {
 
-/// Reports a failure.
+/// Turns a failure into a warning.
 void try_to_write_back_keys(Keyring* keyring, const io::Path& directory) noexcept;
-/// For when memory is about to go. Keys that the keyring does not take are saved beside it.
+/// Call it when the log closes. Keys that cannot be written back are saved in a file beside the keyring.
 void write_back_or_rescue_keys(Keyring* keyring, const io::Path& directory) noexcept;
 
 }  // namespace binvault::binlog

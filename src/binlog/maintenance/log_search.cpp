@@ -8,6 +8,7 @@
 #include "binlog/storage/log_file.h"
 #include "binlog/storage/mounts.h"
 #include "binlog/storage/stray_files.h"
+#include "binlog/storage/tolerate.h"
 #include "io/files.h"
 #include "io/set_aside.h"
 
@@ -18,13 +19,13 @@ class LogSearch {
  public:
   enum class Depth { set_aside_only, all };
 
-  LogSearch(const std::function<void(const io::Path&)>& visit, const std::function<void(const Error&)>& trouble)
-      : visit_(visit), trouble_(trouble) {}
+  LogSearch(const std::function<void(const io::Path&)>& visit, const std::function<void(const Error&)>& on_error)
+      : visit_(visit), on_error_(on_error) {}
 
   void in_directory(const io::Path& directory, Depth depth) {
     const auto identity = io::fs().status(directory).value_or(io::Status{}).identity;
     if (read_.insert(identity).second) take_logs(directory);
-    // Only now, since a file that is replaced meanwhile is set aside first.
+    // Subdirectories come second, so that a log which is set aside during the search is still found.
     if (depth == Depth::set_aside_only) {
       if (io::exists(directory / io::aside_folder)) in_directory(directory / io::aside_folder, Depth::all);
     } else if (descended_.insert(identity).second) {
@@ -48,11 +49,11 @@ class LogSearch {
     try {
       step();
     } catch (const Error& error) {
-      trouble_(error);
+      on_error_(error);
     }
   }
 
-  /// Where the index's own line leads, if the file is there and not beside the index.
+  /// The path that the index gives for a log, if the log is at that path and not beside the index.
   static std::optional<io::Path> listed_elsewhere(const FoundSet& set, const IndexEntry& entry) {
     const io::Path path = stored_path(set.directory / entry.line);
     return !io::exists(stored_path(set.directory / entry.name)) && io::exists(path) ? std::optional(path)
@@ -61,8 +62,8 @@ class LogSearch {
 
   void check_no_rotation(const io::Path& directory) {
     if (!io::exists(RewrapRecord::path_in(directory))) return;
-    trouble_(Error(ErrorCode::locked, cat("a key rotation in ", directory, " is unfinished"),
-                   "wait for it, or finish it with `binvault recover`"));
+    on_error_(Error(ErrorCode::locked, cat("a key rotation in ", directory, " is unfinished"),
+                    "wait for it, or finish it with `binvault recover`"));
   }
 
   static void check_none_hidden(const io::Path& directory) {
@@ -93,7 +94,7 @@ class LogSearch {
     if (!logs.empty()) {
       check_no_rotation(directory);
       std::for_each(logs.rbegin(), logs.rend(), visit_);
-      check_no_rotation(directory);  // One that began meanwhile may have headers that are not yet durable.
+      check_no_rotation(directory);  // A rotation that began meanwhile may have headers that are not yet durable.
     }
     for (const io::Path& other : other_directories) in_directory(other, Depth::set_aside_only);
   }
@@ -125,7 +126,7 @@ class LogSearch {
   using Identity = decltype(io::Status::identity);
 
   const std::function<void(const io::Path&)>& visit_;
-  const std::function<void(const Error&)>& trouble_;
+  const std::function<void(const Error&)>& on_error_;
   std::set<Identity> read_;
   std::set<Identity> descended_;
 };
@@ -133,7 +134,7 @@ class LogSearch {
 }  // namespace
 
 void search_logs(const io::Path& path, const std::function<void(const io::Path&)>& visit,
-                 const std::function<void(const Error&)>& trouble) {
+                 const std::function<void(const Error&)>& on_error) {
   if (const auto storage = storage_for(path); !storage->traits().local) {
     // Only a local directory has subdirectories, links and files that are set aside.
     for (const Series& series : storage->list(path)) {
@@ -141,9 +142,17 @@ void search_logs(const io::Path& path, const std::function<void(const io::Path&)
     }
     return;
   }
-  LogSearch search(visit, trouble);
+  LogSearch search(visit, on_error);
   const bool directory = io::fs().status(path).value_or(io::Status{}).kind == io::Status::Kind::directory;
   directory ? search.in_directory(path, LogSearch::Depth::all) : search.in_file(path);
+}
+
+std::string key_named_by(const io::Path& log) try {
+  return tolerate(Unreadable::missing | Unreadable::damaged, [&] { return inspect(log).key_id.value_or(""); })
+      .value_or("");
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::unsupported) throw;
+  return {};  // One flipped bit makes a header's version unknown, and an old file must not stop the writer.
 }
 
 }  // namespace binvault::binlog

@@ -2,6 +2,7 @@
 
 #include <system_error>
 
+#include "base/logger.h"
 #include "binlog/storage/log_storage.h"
 #include "io/files.h"
 
@@ -27,16 +28,17 @@ ParallelScans::Pending ParallelScans::start(std::size_t place) try {
   if (!stored.storage->traits().local || stored.status().value_or(io::Status{}).size < worth_a_thread) return {};
   LogFile file = LogFile::open(stored, keyring_);
   if (!is_closed(file, place + 1 == files_.size())) return {};
-  return std::async(std::launch::async, &ParallelScans::scan, this, std::move(file));
+  return std::async(std::launch::async, Logger::carry([this](LogFile log) { return scan(std::move(log)); }),
+                    std::move(file));
 } catch (const Error& error) {
   if (keyring::is_keyring_failure(error)) throw;
-  return {};
+  return {};  // The caller opens the file, and reports the same error.
 } catch (const std::system_error&) {
-  return {};  // No thread is to be had, and none is needed.
+  return {};  // No thread could be started, so the caller scans the file.
 }
 
 std::optional<ParallelScan> ParallelScans::scan(LogFile file) {
-  // One scan has the core of the caller, who waits.
+  // The first scan uses the waiting caller's core. Each further scan takes one from read-ahead.
   if (running_++ > 0) ReadAhead::take_cores(1);
   std::optional<ParallelScan> sound;
   try {
@@ -47,7 +49,7 @@ std::optional<ParallelScan> ParallelScans::scan(LogFile file) {
     TransactionTracker tracker;
     FileScan found = FileScan::run(scanner, tracker);
     if (!found.fault) sound = ParallelScan{scanner.file().twin(), std::move(found), std::move(tracker)};
-  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the caller reads the file, and meets it again.
+  } catch (const std::exception&) {  // NOLINT(bugprone-empty-catch): the caller scans again and reports it.
   }
   if (--running_ > 0) ReadAhead::take_cores(-1);
   return sound;

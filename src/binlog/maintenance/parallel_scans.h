@@ -6,7 +6,6 @@
 
 #include "binlog/scan/file_scan.h"
 #include "binlog/storage/progress_meter.h"
-#include "binlog/storage/stored_file.h"
 
 namespace binvault::binlog {
 
@@ -14,27 +13,27 @@ namespace binvault::binlog {
 struct ParallelScan {
   LogFile file;
   FileScan scan;
-  TransactionTracker tracker;  ///< As the file leaves it.
+  TransactionTracker tracker;  ///< Its state at the file's end.
 };
 
-/// Scans files on other threads, ahead of one caller who judges them in order. It gives no findings: a file that has
-/// anything wrong is left to the caller, who thus reports the same with any number of threads.
+/// Scans files on other threads, ahead of one caller who judges them in order. A file with any fault is left for
+/// the caller to scan again, so the report is the same with any number of threads.
 class ParallelScans {
  public:
-  /// The meter is told of what they read, on the caller's thread.
+  /// `meter` is advanced only on the caller's thread.
   ParallelScans(Files files, Keyring* keyring, unsigned jobs, ProgressMeter& meter)
       : files_(files), keyring_(keyring), jobs_(jobs), meter_(meter) {}
   ParallelScans(const ParallelScans&) = delete;
   ParallelScans& operator=(const ParallelScans&) = delete;
   ~ParallelScans() { cancelled_ = true; }
 
-  /// Call it once for each of the files.
+  /// Call it once for each file, in order. Nothing if the caller must scan that file itself.
   [[nodiscard]] std::optional<ParallelScan> next();
 
  private:
   using Pending = std::future<std::optional<ParallelScan>>;
 
-  /// Not valid for a file that is left to the caller.
+  /// The future is not valid if the file is left to the caller.
   [[nodiscard]] Pending start(std::size_t place);
   [[nodiscard]] std::optional<ParallelScan> scan(LogFile file);
 

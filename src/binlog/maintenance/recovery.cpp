@@ -1,9 +1,10 @@
+// Carries out recovery plans.
+
 #include "base/cat.h"
 #include "binlog/maintenance/directory_lock.h"
 #include "binlog/maintenance/key_rotation.h"
 #include "binlog/maintenance/recovery_plan.h"
 #include "binlog/manifest/manifest_writer.h"
-#include "binlog/storage/log_file.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
@@ -13,8 +14,8 @@ namespace binvault {
 namespace binlog {
 namespace {
 
-/// Comes before any change, so that a disk without room for the copies leaves the logs as they were.
-void keep_what_goes(const RecoveryPlan& plan, std::vector<std::string>& changes) {
+/// Must come before any change, so that a disk without room for the copies leaves the logs as they were.
+void set_files_aside(const RecoveryPlan& plan, std::vector<std::string>& changes) {
   const auto keep = [&](const std::string& name, io::Fate fate) {
     const io::Path kept = io::set_aside(plan.result.directory / name, io::Content::log, fate);
     changes.push_back(cat("kept ", name, " as it was in ", kept));
@@ -45,12 +46,12 @@ void repair_file(const io::Path& directory, const RecoveryPlan::Repair& repair, 
 
 void carry_out(const RecoveryPlan& plan, Keyring* keyring, std::vector<std::string>& changes) {
   const RecoveredSet& set = plan.result;
-  for (const std::string& name : plan.disowned) {
+  for (const std::string& name : plan.mismatched) {
     remove_manifest(set.directory, name);
     changes.push_back(cat("removed the manifest of ", name, ", which did not match"));
   }
   for (const RecoveryPlan::Repair& repair : plan.repairs) repair_file(set.directory, repair, keyring, changes);
-  // The index goes first: a half-made file that it lacks is still half-made after another crash.
+  // The index is written first. After another crash, a dropped file is then unindexed, and is dropped again.
   if (plan.index_changes) write_index(set.index_path, set.entries);
   if (!set.has_index) changes.push_back(cat("wrote ", set.index_path.filename()));
   changes.insert(changes.end(), plan.notes.begin(), plan.notes.end());
@@ -65,14 +66,12 @@ void carry_out(const RecoveryPlan& plan, Keyring* keyring, std::vector<std::stri
 }
 
 /// Logs that never had manifests, such as MySQL's, get none.
-void attest_last_files(RecoveryPlan& plan, Keyring* keyring, std::vector<std::string>& changes) {
+void save_manifests(RecoveryPlan& plan, Keyring* keyring, std::vector<std::string>& changes) {
   if (!has_manifest_folder(plan.result.directory)) return;
   // A killed writer may have named its last manifest without syncing that, and the next one will link to it.
   io::fs().sync_directory(plan.result.directory / manifest_folder);
-  std::vector<io::Path> paths;
-  for (const IndexEntry& entry : plan.result.entries) paths.push_back(plan.result.directory / entry.name);
-  const std::vector<FileRef> files = files_at(paths);
-  for (auto& [place, manifest] : plan.to_attest) {
+  const std::vector<FileRef> files = plan.files();
+  for (auto& [place, manifest] : plan.manifests) {
     try {
       if (save_recovered_manifest(files, place, keyring, std::move(manifest)))
         changes.push_back(cat("made the manifest of ", files[place]->name));
@@ -84,7 +83,7 @@ void attest_last_files(RecoveryPlan& plan, Keyring* keyring, std::vector<std::st
 
 void remove_leftovers(const io::Path& directory, std::vector<std::string>& changes) {
   for (const std::string& name : io::fs().list(directory)) {
-    // The second is MySQL's copy of an index that it was changing.
+    // MySQL leaves an .index_crash_safe file if it dies while it changes its index.
     if (!name.starts_with(io::temporary_prefix) && !name.ends_with(".index_crash_safe")) continue;
     io::fs().remove(directory / name);
     changes.push_back(cat("removed the temporary file ", name));
@@ -110,10 +109,10 @@ std::vector<RecoveredSet> preview_recovery(const io::Path& directory, Keyring* k
 Recovery recover_locked(const io::Path& directory, Keyring* keyring, Force force) {
   std::vector<RecoveryPlan> plans = plan_recovery(directory, keyring, force);
   Recovery recovery;
-  for (const RecoveryPlan& plan : plans) keep_what_goes(plan, recovery.changes);
+  for (const RecoveryPlan& plan : plans) set_files_aside(plan, recovery.changes);
   for (RecoveryPlan& plan : plans) {
     carry_out(plan, keyring, recovery.changes);
-    attest_last_files(plan, keyring, recovery.changes);
+    save_manifests(plan, keyring, recovery.changes);
     recovery.sets.push_back(std::move(plan.result));
   }
   remove_leftovers(directory, recovery.changes);

@@ -1,7 +1,6 @@
 #pragma once
 
 #include "binlog/storage/discovery.h"
-#include "binlog/storage/log_name.h"
 #include "binvault/maintenance.h"
 #include "binvault/reader.h"
 
@@ -19,9 +18,10 @@ struct Recovery {
   std::vector<std::string> changes{};
 };
 
-/// `recover`, for a caller that holds the directory's lock. Reads the body of each set's last file only.
+/// `recover`, for a caller that holds the directory's lock. It plans for every set before it changes
+/// any, so a refusal leaves the directory as it was. It reads the body of each set's last file only.
 [[nodiscard]] Recovery recover_locked(const io::Path& directory, Keyring* keyring, Force force);
-/// The sets that it would leave without force. Throws as it would, and changes nothing.
+/// The sets that `recover_locked` would leave without force. Throws the same errors, and changes nothing.
 [[nodiscard]] std::vector<RecoveredSet> preview_recovery(const io::Path& directory, Keyring* keyring);
 
 }  // namespace binvault::binlog

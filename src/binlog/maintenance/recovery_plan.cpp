@@ -22,9 +22,9 @@ bool is_blank(const io::Path& path) {
   const auto file = io::fs().open(path, io::Access::read);
   const bool encrypted = io::peek(path, encrypted_magic.size()) == encrypted_magic;
   std::uint64_t offset = (encrypted ? sizeof(HeaderBytes) : 0) + first_event_offset + Event::header_size;
-  const Buffer piece(4096);
-  for (std::size_t count = 0; (count = file->read(io::FileOffset{offset}, piece.bytes())) > 0; offset += count) {
-    if (std::ranges::any_of(piece.bytes().first(count), [](std::uint8_t byte) { return byte != 0; })) return false;
+  const Buffer part(4096);
+  for (std::size_t count = 0; (count = file->read(io::FileOffset{offset}, part.bytes())) > 0; offset += count) {
+    if (std::ranges::any_of(part.bytes().first(count), [](std::uint8_t byte) { return byte != 0; })) return false;
   }
   return true;
 }
@@ -43,7 +43,7 @@ bool merely_ends(Scanner& scanner, const Fault& fault) {
   return std::ranges::count(bytes, 0) == std::ssize(bytes);
 }
 
-LogFile open_as_it_is(const io::Path& path, Keyring* keyring) {
+LogFile open_without_manifest(const io::Path& path, Keyring* keyring) {
   LogFile file = LogFile::open(path, keyring);
   file.ignore_manifest();
   return file;
@@ -54,7 +54,7 @@ bool has_sound_head(LogFile file) {
   Scanner scanner(std::move(file));
   const Event* second = scanner.next() != nullptr ? scanner.next() : nullptr;
   if (second == nullptr || second->type() != EventType::previous_gtids) return false;
-  return unless_unreadable([&] { return GtidSet::decode(second->body()); }).has_value();
+  return tolerate(Unreadable::damaged, [&] { return GtidSet::decode(second->body()); }).has_value();
 }
 
 class Planner {
@@ -78,7 +78,9 @@ class Planner {
     const std::size_t first_open = std::clamp<std::size_t>(indexed, 1, entries_.size()) - 1;
     for (std::size_t i = indexed; i < entries_.size(); ++i)
       plan_.notes.push_back(cat("added ", entries_[i].name, " to the index"));
-    for (std::size_t i = first_to_read(first_open); i < entries_.size(); ++i) examine(i, i >= first_open);
+    // A relay log's last transaction may have begun in an earlier file.
+    const std::size_t first = history::start_of_span(plan_.files(), first_open, keyring_, history::Growth::none);
+    for (std::size_t i = first; i < entries_.size(); ++i) examine(i, i >= first_open);
     return std::move(plan_);
   }
 
@@ -91,7 +93,7 @@ class Planner {
                 cat("nothing was changed; restore the file from a copy, or let `binvault recover --force` ", effect));
   }
 
-  /// Whether the last entry stands for nothing that can be read.
+  /// Plans to drop the last file if it is missing or has nothing to read, and returns whether it did.
   bool drop_last(bool indexed) {
     const io::Path path = path_of(entries_.size() - 1);
     const std::string name = path.filename();
@@ -105,12 +107,14 @@ class Planner {
       plan_.notes.push_back(cat("took the missing ", name, " out of the index"));
       return true;
     }
+    // After a failed sync, the page cache may hold bytes that the disk lacks.
     io::fs().open(path, io::Access::read)->forget_cache();
-    // The only file is all that tells which GTIDs the log has had.
-    const bool counts = indexed || (entries_.size() == 1 && LogName::parse(name)->number > 1);
-    RecoveryPlan::Drop drop{.file = name, .half_made = !counts};
-    if (!is_blank(path) && !is_headless_or_unused(path, counts, drop)) return false;
-    if (counts && entries_.size() == 1 && LogName::parse(name)->number > 1) {
+    // A set's only file is the only record of which GTIDs the log has had.
+    const bool only_record = entries_.size() == 1 && LogName::parse(name)->number > 1;
+    const bool established = indexed || only_record;
+    RecoveryPlan::Drop drop{.file = name, .half_made = !established};
+    if (!is_blank(path) && !is_headless_or_unused(path, established, drop)) return false;
+    if (only_record) {
       require_force(cat(name, " has lost its first events, and no file before it tells which GTIDs the log has had"),
                     "start the log anew");
     } else if (!drop.half_made) {
@@ -123,13 +127,13 @@ class Planner {
     return true;
   }
 
-  bool is_headless_or_unused(const io::Path& path, bool counts, RecoveryPlan::Drop& drop) const {
-    if (counts && has_sound_head(open_as_it_is(path, keyring_))) return false;
-    Scanner scanner(open_as_it_is(path, keyring_));
+  bool is_headless_or_unused(const io::Path& path, bool established, RecoveryPlan::Drop& drop) const {
+    if (established && has_sound_head(open_without_manifest(path, keyring_))) return false;
+    Scanner scanner(open_without_manifest(path, keyring_));
     TransactionTracker tracker;
     const FileScan scan = FileScan::run(scanner, tracker);
-    if (!scan.lacks_head && (counts || scan.has_content)) return false;
-    // But MySQL, as it starts, indexes a file before it has worked out that one's previous GTIDs.
+    if (!scan.lacks_head && (established || scan.has_content)) return false;
+    // At startup, MySQL indexes a new file before it writes the file's previous GTIDs.
     drop.half_made |=
         scan.events == 1 && scan.unfinished() && scan.sound_end == scanner.file().size() &&
         (scan.relay || FormatDescription::decode(scanner.format_description()->view().bytes()).created != 0);
@@ -155,23 +159,16 @@ class Planner {
     return loss;
   }
 
-  /// A relay log's last transaction may have begun in an earlier file.
-  [[nodiscard]] std::size_t first_to_read(std::size_t place) const {
-    std::vector<io::Path> paths;
-    for (std::size_t at = 0; at < entries_.size(); ++at) paths.push_back(path_of(at));
-    return history::start_of_span(files_at(paths), place, keyring_, history::Growth::none);
-  }
-
-  /// Scans the file, and scans it again as it is if it does not match its manifest. Returns that mismatch.
+  /// Scans the file. If it does not match its manifest, scans it again without the manifest, and returns the mismatch.
   std::optional<Error> scan_file(std::size_t place, std::optional<Scanner>& scanner, FileScan& scan,
-                                 std::optional<RecoveredManifest>& draft) {
+                                 std::optional<RecoveredManifest>& manifest) {
     const TransactionTracker before = tracker_;
     std::optional<Error> mismatch;
     LogFile file = LogFile::open(path_of(place), keyring_);
     try {
       ByteSink tap;
       if (!file.key_id().empty() && !file.manifest() && has_manifest_folder(plan_.result.directory)) {
-        tap = [&made = draft.emplace(file)](Bytes plain) { made.take(plain); };
+        tap = [&made = manifest.emplace(file)](Bytes plain) { made.take(plain); };
       }
       scanner.emplace(std::move(file), std::move(tap));
       scan = FileScan::run(*scanner, tracker_);
@@ -181,13 +178,13 @@ class Planner {
       if (error.code() != ErrorCode::damaged) throw;
       mismatch = error;
     }
-    scanner.emplace(open_as_it_is(path_of(place), keyring_));
-    draft.reset();
+    scanner.emplace(open_without_manifest(path_of(place), keyring_));
+    manifest.reset();
     scan = FileScan::run(*scanner, tracker_ = before);
     return mismatch;
   }
 
-  /// A file that the index lacks may be left from another history, or lie after a stale copy.
+  /// A file that the index lacks must follow from the one before, since it may be left over from another history.
   void check_link(std::size_t place, const LogFile& file, const FileScan& scan) {
     const auto found = chain_.enter(StoredFile::at(path_of(place)), FileHead::read(file));
     chain_.trail() = scan;
@@ -200,10 +197,10 @@ class Planner {
   }
 
   void examine(std::size_t place, bool may_change) {
-    std::optional<RecoveredManifest> draft;
+    std::optional<RecoveredManifest> manifest;
     std::optional<Scanner> opened;
     FileScan scan;
-    const std::optional<Error> mismatch = scan_file(place, opened, scan, draft);
+    const std::optional<Error> mismatch = scan_file(place, opened, scan, manifest);
     Scanner& scanner = *opened;
     const bool last = place + 1 == entries_.size();
     const bool goes_on = last && !scan.closed && is_mirror(plan_.result.directory);
@@ -219,10 +216,11 @@ class Planner {
     if (indexed_ < entries_.size()) check_link(place, scanner.file(), scan);
     if (mismatch && may_change) {
       require_force(mismatch->what(), "take the file as it is, and make its manifest anew");
-      plan_.disowned.push_back(repair.file);
+      plan_.mismatched.push_back(repair.file);
     }
     if (may_change && !goes_on) {
-      plan_.to_attest.push_back({place, draft ? draft->finish(repair.cut_at.value_or(scan.sound_end)) : std::nullopt});
+      plan_.manifests.push_back(
+          {place, manifest ? manifest->finish(repair.cut_at.value_or(scan.sound_end)) : std::nullopt});
     }
     // A relay log has no flag to say that it was synced, and the next file will count on all that it holds.
     if (may_change && (repair.cut_at || scan.unfinished())) plan_.repairs.push_back(std::move(repair));
@@ -244,6 +242,12 @@ class Planner {
 };
 
 }  // namespace
+
+std::vector<FileRef> RecoveryPlan::files() const {
+  std::vector<io::Path> paths;
+  for (const IndexEntry& entry : result.entries) paths.push_back(result.directory / entry.name);
+  return files_at(paths);
+}
 
 RecoveryPlan RecoveryPlan::make(const FoundSet& set, Keyring* keyring, Force force) {
   return Planner(set, keyring, force).run();

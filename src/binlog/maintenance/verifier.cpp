@@ -5,8 +5,6 @@
 #include "base/cat.h"
 #include "base/cores.h"
 #include "binlog/history/manifest_checks.h"
-#include "binlog/scan/scan_after_damage.h"
-#include "binlog/storage/log_name.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binlog/storage/progress_meter.h"
 #include "binvault/diagnostics.h"
@@ -37,7 +35,7 @@ void mark_unreadable(FileReport& file, const Error& error) {
   file.hint = error.hint();
 }
 
-/// A manifest tells only the chunk. If the damage is an accident, the checksums tell the event.
+/// A manifest locates damage only to a chunk. This finds the event by its checksum, which accidental damage breaks.
 Fault narrowed(const Fault& fault, LogFile file) {
   if (!file.manifest()) return fault;
   file.ignore_manifest();
@@ -49,7 +47,7 @@ Fault narrowed(const Fault& fault, LogFile file) {
   return {.offset = exact->offset, .cause = cat(exact->cause, "; ", fault.cause), .hint = fault.hint};
 }
 
-/// What is set aside beside these logs, unless `path` names just one of them.
+/// The files that are set aside in the logs' directory. None if `path` names a single log.
 std::vector<io::Path> set_aside_with(const io::Path& path, const std::vector<history::Series>& sets) {
   const io::Path& log = sets.front().files.back()->path;
   if (!sets.front().files.back()->storage->traits().local || log.lexically_normal() == path.lexically_normal())
@@ -57,7 +55,7 @@ std::vector<io::Path> set_aside_with(const io::Path& path, const std::vector<his
   try {
     return io::logs_set_aside(log.parent_path());
   } catch (const Error&) {
-    return {log.parent_path() / io::aside_folder};  // It may not be this user's to look into.
+    return {log.parent_path() / io::aside_folder};  // This user may not be allowed to list the folder.
   }
 }
 
@@ -72,9 +70,9 @@ bool Verifier::check(const StoredFile& file, bool last_of_set, const ByteSink& t
   bool read_whole = false;
   try {
     LogFile log = early ? std::move(early->file) : LogFile::open(file, keyring_);
-    static_cast<void>(log.manifest());  // It may be another file's.
+    static_cast<void>(log.manifest());  // Throws if the manifest is another file's.
     std::optional<history::Break> unproven = history::judge_assurance(file, log, last_of_set, assurance_);
-    const auto head = unless_unreadable([&] { return FileHead::read(log); });
+    const auto head = tolerate(Unreadable::damaged, [&] { return FileHead::read(log); });
     if (alone && head && !unproven) unproven = history::judge_alone(file, *head, keyring_);
     if (unproven && must_read) throw unproven->to_error();
     const std::optional<history::Break> found = head ? chain_.enter(file, *head) : std::nullopt;
@@ -115,17 +113,12 @@ bool Verifier::check(const StoredFile& file, bool last_of_set, const ByteSink& t
     if (in_tap || must_read || keyring::is_keyring_failure(error)) throw;
     mark_unreadable(report_.files.back(), error);
   }
-  if (!read_whole) {
-    chain_.skip_link();
-    tracker_ = {};
+  if (!read_whole) chain_.skip_link();
+  if (!read_whole || last_of_set) tracker_ = {};
+  if (last_of_set) {
+    for (const history::Break& doubt : std::exchange(chain_, {}).doubts()) note(doubt);
   }
-  if (last_of_set) end_set();
   return read_whole;
-}
-
-void Verifier::end_set() {
-  for (const history::Break& doubt : std::exchange(chain_, {}).doubts()) note(doubt);
-  tracker_ = {};
 }
 
 void Verifier::judge_manifest(const LogFile& log) {
@@ -146,7 +139,7 @@ void Verifier::judge_manifest(const LogFile& log) {
 void Verifier::note(const history::Break& found) {
   if (!found.certain()) return report(Severity::warning, report_.warnings.emplace_back(found.message()));
   if (!found.file.empty()) {
-    // A file that both its neighbours contradict is the wrong one, so the one before it is cleared.
+    // A file that disagrees with both neighbours is the one at fault, so the file before it is cleared of blame.
     if (suspect_ && found.file == found.before && found.kind == history::Break::Kind::tampered) {
       const auto cleared = std::ranges::find(report_.files, suspect_->name, &FileReport::name);
       if (std::next(cleared)->name == found.file) *cleared = *std::exchange(suspect_, std::nullopt);

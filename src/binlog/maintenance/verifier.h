@@ -5,10 +5,10 @@
 
 namespace binvault::binlog {
 
-/// Builds a report, one file at a time.
+/// Checks logs one file at a time, and builds the report.
 class Verifier {
  public:
-  /// Whether it reads a file whose manifest tells what it holds.
+  /// Whether to read every file's content, or to take what a file holds from its manifest.
   enum class Depth { content, manifests };
 
   explicit Verifier(Keyring* keyring, Assurance assurance = {}, Depth depth = Depth::content)
@@ -17,10 +17,10 @@ class Verifier {
   /// Give each set's files in order. `tap` gets the file's whole plain stream, and what it throws goes through.
   /// A file that cannot be read is in the report, or throws if `must_read`.
   /// Returns whether the file's own bytes are sound, whatever breaks there are around it.
-  /// `early` may save reading the file, and the tap then gets none of its events.
+  /// `early` is a finished scan of the file. If it is used, `tap` gets nothing.
   bool check(const StoredFile& file, bool last_of_set, const ByteSink& tap, bool must_read,
              std::optional<ParallelScan> early = {});
-  /// Lists a file that comes before all of its set that are checked, and that the caller vouches for.
+  /// Lists a file as sound without reading it. Call it only before the first `check` of the same set.
   void pass_over(const StoredFile& file) { report_.files.push_back({file.name}); }
   [[nodiscard]] bool last_passes() const noexcept { return report_.files.back().passes(); }
   /// Adds a break that the caller has found, such as one between these files and others.
@@ -30,8 +30,7 @@ class Verifier {
  private:
   void judge_content(Scanner& scanner, const FileScan& scan, bool last_of_set);
   void judge_manifest(const LogFile& log);
-  void mark(const std::string& name, const history::Break& found);
-  void end_set();
+  void mark(const std::string& blamed, const history::Break& found);
 
   Keyring* keyring_;
   const Assurance assurance_;
@@ -40,7 +39,7 @@ class Verifier {
   GtidSet relay_gtids_;
   bool any_binary_ = false;
   bool within_set_ = false;
-  std::optional<FileReport> suspect_;  // As it was before the next file's manifest contradicted it.
+  std::optional<FileReport> suspect_;  // A file's report from before the next file's manifest contradicted it.
   TransactionTracker tracker_;
   history::Chain chain_;
 };
