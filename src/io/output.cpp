@@ -73,7 +73,7 @@ void Output::keep_old_file(const KeyCheck& may_hold_other_keys) {
   const bool log = is_stored_log(path_);
   if (!log && !(may_hold_other_keys ? may_hold_other_keys(path_) : looks_like_keys(path_))) return;
   if (begins_with(*file_, *fs().open(path_, Access::read))) return;
-  const Path kept = set_aside(path_, log ? Content::log : Content::keys, Fate::unlinked);
+  const Path kept = set_aside(path_, log ? Content::log : Content::keys, Disposal::unlinked);
   report(Severity::warning,
          log ? cat(path_, " was a log that its replacement does not continue, so it is kept as ", kept)
              : cat(path_, " may have held keys that its replacement lacks, so it is kept as ", kept,

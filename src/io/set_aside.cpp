@@ -42,15 +42,15 @@ void copy_durably(const Path& file, const Path& name) {
   publish_durably(*to, name, Overwrite::no);
 }
 
-Path keep(const Path& file, const Path& folder, Fate fate) {
+Path keep(const Path& file, const Path& folder, Disposal disposal) {
   make_directories(folder);
   const Path stem = folder / file.filename();
   const std::uint64_t last = last_number(stem);
   Path name = aside_name(stem, last);
   // A second name of the file itself, which an interrupted run may have left, would be changed along with it.
-  if (last == 0 || (same_file(name, file) ? fate == Fate::changed : !has_same_bytes(name, file))) {
+  if (last == 0 || (same_file(name, file) ? disposal == Disposal::changed : !has_same_bytes(name, file))) {
     name = aside_name(stem, last + 1);
-    if (fate == Fate::changed || !fs().link(file, name)) copy_durably(file, name);
+    if (disposal == Disposal::changed || !fs().link(file, name)) copy_durably(file, name);
   }
   fs().open(name, Access::read)->sync();
   fs().sync_directory(folder);
@@ -59,12 +59,12 @@ Path keep(const Path& file, const Path& folder, Fate fate) {
 
 }  // namespace
 
-Path set_aside(const Path& file, Content content, Fate fate) {
+Path set_aside(const Path& file, Content content, Disposal disposal) {
   const auto failure = [&](const Error& error) {
     return cat(file, " stays as it is, since it cannot be set aside: ", error.what());
   };
   try {
-    return keep(file, content == Content::log ? file.parent_path() / aside_folder : parent_of(file), fate);
+    return keep(file, content == Content::log ? file.parent_path() / aside_folder : parent_of(file), disposal);
   } catch (const DiskFull& error) {
     throw DiskFull(failure(error));
   } catch (const Error& error) {

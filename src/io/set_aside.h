@@ -13,11 +13,11 @@ inline constexpr std::string_view aside_folder = ".set-aside";
 /// What a file holds. A log is set aside in `aside_folder`, and a file with keys beside itself, apart from the logs.
 enum class Content { log, keys };
 /// What the caller will do to the file. One that only loses its name can be kept without taking room.
-enum class Fate { unlinked, changed };
+enum class Disposal { unlinked, changed };
 
 /// Keeps the file durably, leaves it in place, and returns where it is kept. Keeps it only once if a crash has this
 /// called again.
-Path set_aside(const Path& file, Content content, Fate fate);
+Path set_aside(const Path& file, Content content, Disposal disposal);
 /// The first `FILE.old-N` that is above all that exist.
 [[nodiscard]] Path next_aside_name(const Path& file);
 /// The logs that are kept for a directory, by name.

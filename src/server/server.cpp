@@ -94,7 +94,7 @@ class Server::State {
   }
 
   void serve(const std::stop_token& stop) {
-    const Controls controls{puller_ ? &puller_->power() : nullptr, [this] { reload(); },
+    const Controls controls{puller_ ? &puller_->pull_switch() : nullptr, [this] { reload(); },
                             options_.keep_age.value_or(std::chrono::seconds())};
     listener_->run(*local_log_, puller_ ? &puller_->status() : nullptr, stop, server_statements(controls));
   }

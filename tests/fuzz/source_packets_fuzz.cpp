@@ -3,7 +3,7 @@
 // through.
 
 #include "replication/pull/puller.h"
-#include "served_store.h"
+#include "served_log.h"
 
 extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
                                       std::size_t size) {  // NOLINT(readability-identifier-naming)

@@ -14,7 +14,7 @@ std::vector<std::uint8_t> numbered_bytes(std::size_t size) {
 }
 
 TEST_CASE("payloads of any size come back whole, however the bytes are cut") {
-  static constexpr std::size_t piece = Channel::full_piece;
+  static constexpr std::size_t piece = Channel::max_fragment;
   const std::size_t size = GENERATE(as<std::size_t>(), 0, 1, 8187, 8188, 8189, piece - 1, piece, piece + 1, 2 * piece);
   const std::vector<std::uint8_t> payload = numbered_bytes(size);
   ScriptedLink wire;

@@ -28,7 +28,7 @@ class ScriptedLink final : public Link {
     ++writes;
   }
   bool hung_up() override { return true; }
-  void set_patience(const Patience& /*patience*/) override {}
+  void set_patience(const Timeouts& /*patience*/) override {}
 
   std::vector<std::uint8_t> heard;
   std::size_t writes = 0;

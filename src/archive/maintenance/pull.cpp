@@ -80,7 +80,7 @@ class Downloader {
     const auto copy = download(log.disk_file(), target, meter_);
     const auto written = file.log ? archive_.store().describe(file.log->key) : std::nullopt;
     if (written && written->modified != std::chrono::sys_seconds{}) copy->set_modified(written->modified);
-    if (old && !continues) set_aside.push_back(io::set_aside(target, io::Content::log, io::Fate::unlinked));
+    if (old && !continues) set_aside.push_back(io::set_aside(target, io::Content::log, io::Disposal::unlinked));
     binlog::remove_manifest(directory_, file.name);
     io::publish_durably(*copy, target, old ? Overwrite::yes : Overwrite::no);
   }

@@ -37,8 +37,8 @@ class Archive final : public binlog::LogStorage {
   [[nodiscard]] std::optional<Claim> claim() const;
   [[nodiscard]] std::vector<binlog::FileRef> files(const Contents& contents);
 
-  std::vector<binlog::Series> list(const io::Path& path) override;
-  bool refresh(binlog::Series& series) override;
+  std::vector<binlog::FileSet> list(const io::Path& path) override;
+  bool refresh(binlog::FileSet& file_set) override;
   std::optional<io::Status> status(const std::string& name) override;
   std::unique_ptr<io::File> open(const std::string& name, io::Access access) override;
   bool has_manifest(const std::string& name) override;

@@ -15,7 +15,7 @@ std::vector<binlog::FileRef> Archive::files(const Contents& contents) {
   return all;
 }
 
-std::vector<binlog::Series> Archive::list(const io::Path& path) {
+std::vector<binlog::FileSet> Archive::list(const io::Path& path) {
   const Snapshot contents = recent();
   std::string name = path.native().substr(root().native().size());
   std::erase(name, '/');
@@ -31,14 +31,14 @@ std::vector<binlog::Series> Archive::list(const io::Path& path) {
   return {{files(*contents), shared_from_this()}};
 }
 
-bool Archive::refresh(binlog::Series& series) {
+bool Archive::refresh(binlog::FileSet& file_set) {
   const Snapshot contents = recent();
   const std::vector<ArchivedFile>& now = contents->files;
-  if (now.empty() || (now.size() == series.files.size() && now.front().name == series.files.front()->name &&
-                      now.back().name == series.files.back()->name)) {
+  if (now.empty() || (now.size() == file_set.files.size() && now.front().name == file_set.files.front()->name &&
+                      now.back().name == file_set.files.back()->name)) {
     return false;
   }
-  series.files = files(*contents);
+  file_set.files = files(*contents);
   return true;
 }
 

@@ -211,18 +211,18 @@ std::optional<FileEnds> FileEnds::read(const FileRef& file, Keyring* keyring) {
   return tolerate(Unreadable::missing | Unreadable::damaged | Unreadable::no_key, [&] {
     LogFile log = LogFile::open(*file, keyring);
     FileEnds ends{file, FileHead::read(log), {.complete = false, .knows_last = false}};
-    if (!log.packed() || log.manifest()) ends.trail = FileEndState::sample(log, ends.head);
-    if (ends.head.first_gtid && !ends.head.relay) ends.trail.gtids.add(*ends.head.first_gtid);
+    if (!log.packed() || log.manifest()) ends.end_state = FileEndState::sample(log, ends.head);
+    if (ends.head.first_gtid && !ends.head.relay) ends.end_state.gtids.add(*ends.head.first_gtid);
     return ends;
   });
 }
 
 bool FileEnds::complete(Keyring* keyring) {
-  if (trail.complete) return true;
+  if (end_state.complete) return true;
   const auto scan =
       tolerate(Unreadable::missing | Unreadable::damaged, [&] { return FileScan::run(LogFile::open(*file, keyring)); });
   if (!scan || scan->fault) return false;
-  trail = *scan;
+  end_state = *scan;
   return true;
 }
 
@@ -230,11 +230,11 @@ std::optional<Break> probe_link(FileEnds& before, const FileEnds& after, Keyring
   const auto judge = [&] {
     Chain chain;
     static_cast<void>(chain.enter(*before.file, before.head));
-    chain.trail() = before.trail;
+    chain.end_state() = before.end_state;
     return chain.enter(*after.file, after.head);
   };
   // A file that was never closed has no end marker, so only its full GTID set shows whether it is whole.
-  const bool never_closed = before.trail.sound_end != 0 && !before.trail.closed;
+  const bool never_closed = before.end_state.sound_end != 0 && !before.end_state.closed;
   if (!never_closed && !judge()) return std::nullopt;
   if (before.complete(keyring)) return judge();
   return Break{.kind = Kind::cut_file,
@@ -250,7 +250,7 @@ bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
     std::optional<FileEnds> ends = FileEnds::read(file, keyring);
     const auto found = ends && before ? probe_link(*before, *ends, keyring) : std::nullopt;
     if (!ends || (found && found->certain())) return false;
-    if (!ends->trail.complete && (ends->head.own.has_manifest() || requires_manifest(*file, assurance))) {
+    if (!ends->end_state.complete && (ends->head.own.has_manifest() || requires_manifest(*file, assurance))) {
       // The file may be shorter or longer than its manifest says, or lack a manifest.
       const LogFile log = LogFile::open(*file, keyring);
       if (log.manifest() != log.fitting_manifest() || judge_assurance(*file, log, file == files.back(), assurance)) {
@@ -263,7 +263,7 @@ bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
 }
 
 bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring) {
-  const auto forgets = [&] { return !forgotten_by(after.head, before.head, before.trail).empty(); };
+  const auto forgets = [&] { return !forgotten_by(after.head, before.head, before.end_state).empty(); };
   // A sample may have the GTID of a transaction that never ended.
   return forgets() && (!before.complete(keyring) || forgets());
 }
@@ -284,7 +284,7 @@ bool are_neighbours(const StoredFile& before, const StoredFile& after) noexcept 
 std::optional<Fault> judge_tail(Scanner& scanner, const Fault& fault) {
   if (fault.of_storage) return fault;
   Fault damage = fault;
-  const ScanAfterDamage after = ScanAfterDamage::survey(scanner, damage);
+  const ScanAfterDamage after = ScanAfterDamage::run(scanner, damage);
   if (after.commits == 0) return std::nullopt;
   damage.cause += cat(", and ", counted(after.commits, "sound commit"), after.commits == 1 ? " follows" : " follow");
   return damage;

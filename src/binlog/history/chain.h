@@ -15,7 +15,7 @@ class Chain {
   /// Begins the next file. `lost` is the first of any files in between that the index names and the disk lacks.
   [[nodiscard]] std::optional<Break> enter(const StoredFile& file, FileHead head, const std::string& lost = {});
   /// The end state of the file that was entered last, for the caller to fill in.
-  [[nodiscard]] FileEndState& trail() noexcept { return end_; }
+  [[nodiscard]] FileEndState& end_state() noexcept { return end_; }
   /// Leaves the next link unjudged. Call it when a file could not be read to its end.
   void skip_link();
 
@@ -49,7 +49,7 @@ class Chain {
 struct FileEnds {
   FileRef file;
   FileHead head;
-  FileEndState trail;
+  FileEndState end_state;
 
   /// Nothing if the file is missing, damaged or without its key; whoever reads the file reports that.
   /// Skips the end of a compressed file, since reaching it means decompressing everything.

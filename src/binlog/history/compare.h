@@ -2,7 +2,6 @@
 // MySQL clears the in-use flag in place, so the flag is no difference, except to `have_same_start`.
 #pragma once
 
-#include "binlog/history/reset_detector.h"
 #include "binlog/scan/file_head.h"
 
 namespace binvault::binlog::history {
@@ -38,9 +37,5 @@ namespace binvault::binlog::history {
 /// Whether `file` is a later state of `earlier`, by `samples_agree`. It may lack a torn tail that `earlier` has.
 /// Copies under one password need no key. False if either is missing or damaged, or needs a key that is not there.
 [[nodiscard]] bool seems_to_continue(const StoredFile& file, const StoredFile& earlier, Keyring* keyring);
-
-[[nodiscard]] inline bool extends(const io::Path& file, const io::Path& earlier, Keyring* keyring) {
-  return seems_to_continue(StoredFile::at(file), StoredFile::at(earlier), keyring);
-}
 
 }  // namespace binvault::binlog::history

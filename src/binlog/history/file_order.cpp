@@ -49,13 +49,13 @@ bool has_foreign_number(const FoundSet& set) {
 }
 
 /// Takes the renamed sets out of `all`, which are a directory's and have no index.
-std::vector<Candidate> take_renamed(std::vector<Series>& all, Keyring* keyring) {
+std::vector<Candidate> take_renamed(std::vector<FileSet>& all, Keyring* keyring) {
   std::vector<Candidate> renamed;
   std::set<std::string> bases;  // The base names that the renamed files once had.
   const auto take_if = [&](const auto& chosen) {
-    std::erase_if(all, [&](const Series& series) {
-      if (!chosen(*series.set)) return false;
-      for (const FileRef& file : series.files) {
+    std::erase_if(all, [&](const FileSet& file_set) {
+      if (!chosen(*file_set.set)) return false;
+      for (const FileRef& file : file_set.files) {
         if (const auto& origin = renamed.emplace_back(file->path, keyring).file.origin) bases.insert(origin->base);
       }
       return true;
@@ -66,8 +66,8 @@ std::vector<Candidate> take_renamed(std::vector<Series>& all, Keyring* keyring) 
 
   // Names with a prefix, such as a date, look like many sets. So do the logs of many servers, whose numbers overlap.
   std::map<std::uint64_t, int> uses;
-  for (const Series& series : all) {
-    for (const FileRef& file : series.files) ++uses[file->origin->number];
+  for (const FileSet& file_set : all) {
+    for (const FileRef& file : file_set.files) ++uses[file->origin->number];
   }
   const auto numbers_its_own = [&](const FoundSet& set) {
     return std::ranges::all_of(set.entries,
@@ -116,13 +116,13 @@ bool gtids_only_grow(const std::vector<Candidate>& files) {
   return std::ranges::adjacent_find(files, shrinks) == files.end();
 }
 
-Series series_of(const std::vector<Candidate>& files) {
-  Series series{.renamed = true};
-  for (const Candidate& file : files) series.files.push_back(std::make_shared<StoredFile>(file.file));
-  return series;
+FileSet file_set_of(const std::vector<Candidate>& files) {
+  FileSet file_set{.renamed = true};
+  for (const Candidate& file : files) file_set.files.push_back(std::make_shared<StoredFile>(file.file));
+  return file_set;
 }
 
-Series in_order(std::vector<Candidate> files, Keyring* keyring) {
+FileSet in_order(std::vector<Candidate> files, Keyring* keyring) {
   // What cannot be read goes last, where it hides the least.
   std::ranges::stable_sort(files, {}, [](const Candidate& file) {
     return std::tuple(!file.head, file.head ? age_of(*file.head) : decltype(age_of({})){}, !file.file.origin,
@@ -133,7 +133,7 @@ Series in_order(std::vector<Candidate> files, Keyring* keyring) {
     // These are several histories, which only their times keep apart.
     std::ranges::stable_sort(
         files, {}, [](const Candidate& file) { return std::pair(!file.head, file.head ? file.head->time : 0); });
-    return series_of(files);
+    return file_set_of(files);
   }
   // Among files that tell their own numbers, those outrank the times.
   std::map<std::pair<std::string, long double>, std::vector<std::size_t>> places;
@@ -141,21 +141,21 @@ Series in_order(std::vector<Candidate> files, Keyring* keyring) {
     if (const auto& origin = files[at].file.origin)
       places[{origin->base, std::get<0>(age_of(*files[at].head))}].push_back(at);
   }
-  Series series = series_of(files);
+  FileSet file_set = file_set_of(files);
   for (const auto& [group, ats] : places) {
     std::vector<FileRef> numbered;
-    for (const std::size_t at : ats) numbered.push_back(series.files[at]);
+    for (const std::size_t at : ats) numbered.push_back(file_set.files[at]);
     std::ranges::stable_sort(numbered, {}, &StoredFile::origin);
-    for (std::size_t i = 0; i < ats.size(); ++i) series.files[ats[i]] = numbered[i];
+    for (std::size_t i = 0; i < ats.size(); ++i) file_set.files[ats[i]] = numbered[i];
   }
-  return series;
+  return file_set;
 }
 
 }  // namespace
 
-std::vector<Series> find_series(const io::Path& path, Keyring* keyring) {
-  std::vector<Series> all = storage_for(path)->list(path);
-  const auto may_be_renamed = [](const Series& series) { return series.set && !series.set->has_index; };
+std::vector<FileSet> find_file_sets(const io::Path& path, Keyring* keyring) {
+  std::vector<FileSet> all = storage_for(path)->list(path);
+  const auto may_be_renamed = [](const FileSet& file_set) { return file_set.set && !file_set.set->has_index; };
   if (!std::ranges::all_of(all, may_be_renamed) ||
       io::fs().status(path).value_or(io::Status{}).kind != io::Status::Kind::directory)
     return all;

@@ -134,18 +134,18 @@ std::optional<Break> judge_assurance(const StoredFile& stored, const LogFile& fi
           "if you trust the file as it is, `binvault manifest build` makes one; to read it without, ", waiver));
 }
 
-std::optional<Break> judge_head(const std::vector<Series>& sets, const Assurance& assurance, Keyring* keyring) {
+std::optional<Break> judge_head(const std::vector<FileSet>& sets, const Assurance& assurance, Keyring* keyring) {
   if (assurance.expect_head.empty()) return std::nullopt;
   crypto::Digest expected{};
   if (!from_hex(assurance.expect_head, expected) || expected == crypto::Digest{}) {
     throw Error(ErrorCode::invalid_argument, cat("'", printable(assurance.expect_head), "' is no head"),
                 "a head has 64 hex digits, as `binvault verify` prints it");
   }
-  for (const Series& series : sets) {
-    const std::size_t oldest = oldest_present(series.files);
-    for (std::size_t place = series.files.size(); place-- > oldest;) {
-      auto head = authenticated_head(*series.files[place], keyring);
-      if (head && head->own.head == expected) return judge_files_under_head(series.files, place, *head, keyring);
+  for (const FileSet& file_set : sets) {
+    const std::size_t oldest = oldest_present(file_set.files);
+    for (std::size_t place = file_set.files.size(); place-- > oldest;) {
+      auto head = authenticated_head(*file_set.files[place], keyring);
+      if (head && head->own.head == expected) return judge_files_under_head(file_set.files, place, *head, keyring);
       if (head && place == oldest && head->follows.head == expected) return std::nullopt;  // Its file is purged.
     }
   }
@@ -158,7 +158,7 @@ std::optional<Break> judge_head(const std::vector<Series>& sets, const Assurance
       "purged long ago");
 }
 
-void demand_head(const std::vector<Series>& sets, const Assurance& assurance, Keyring* keyring) {
+void demand_head(const std::vector<FileSet>& sets, const Assurance& assurance, Keyring* keyring) {
   const auto found = judge_head(sets, assurance, keyring);
   if (found && found->certain()) throw found->to_error();
   if (found) report(Severity::warning, found->message());
@@ -171,10 +171,10 @@ std::optional<Break> judge_last_manifest(const StoredFile& last) {
                cat("the logs end with ", last.name, ", but there is a manifest of ", next->name)};
 }
 
-std::string head_of(const std::vector<Series>& sets, Keyring* keyring) {
+std::string head_of(const std::vector<FileSet>& sets, Keyring* keyring) {
   std::string of_relay;
-  for (const Series& series : sets) {
-    for (const FileRef& file : backwards(series.files)) {
+  for (const FileSet& file_set : sets) {
+    for (const FileRef& file : backwards(file_set.files)) {
       const auto head =
           tolerate(Unreadable::no_key, [&] { return authenticated_head(*file, keyring); }).value_or(std::nullopt);
       if (!head) continue;

@@ -29,13 +29,13 @@ namespace binvault::binlog::history {
                                                    const Assurance& assurance);
 
 /// `Assurance::expect_head` is set, and no set leads up to that head through files that all have their manifests.
-[[nodiscard]] std::optional<Break> judge_head(const std::vector<Series>& sets, const Assurance& assurance,
+[[nodiscard]] std::optional<Break> judge_head(const std::vector<FileSet>& sets, const Assurance& assurance,
                                               Keyring* keyring);
 /// Throws what `judge_head` finds, or warns if that is not certain.
-void demand_head(const std::vector<Series>& sets, const Assurance& assurance, Keyring* keyring);
+void demand_head(const std::vector<FileSet>& sets, const Assurance& assurance, Keyring* keyring);
 /// There is a manifest for a file after the last, so the newest log was removed.
 [[nodiscard]] std::optional<Break> judge_last_manifest(const StoredFile& last);
 /// The head of the newest manifest of the binary logs, or else of the relay logs, in hex. Empty if there is none.
-[[nodiscard]] std::string head_of(const std::vector<Series>& sets, Keyring* keyring);
+[[nodiscard]] std::string head_of(const std::vector<FileSet>& sets, Keyring* keyring);
 
 }  // namespace binvault::binlog::history

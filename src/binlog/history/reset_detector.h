@@ -15,7 +15,6 @@ struct Replacement {
   /// `held` was opened as `file`, and has been read up to `end` or to its own end.
   [[nodiscard]] static Replacement of(const StoredFile& file, LogFile& held, std::uint64_t end, Keyring* keyring);
 };
-using Fate = Replacement;
 
 /// The break for a file that is gone, and that no other follows.
 [[nodiscard]] Break vanished(const StoredFile& file);

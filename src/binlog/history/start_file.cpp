@@ -75,14 +75,15 @@ std::size_t back_to_last_gtid(Files files, std::size_t place, const Selection& s
       break;
     }
     const bool adds_gtids = before->head.previous != after->head.previous;
-    const bool sound = before->trail.knows_last || before->complete(keyring);
+    const bool sound = before->end_state.knows_last || before->complete(keyring);
     const std::optional<Break> found = sound ? probe_link(*before, *after, keyring) : std::nullopt;
     // Where the backup has GTIDs from the gap, what came before them is in it too.
-    const bool gap_has_backup = found && (!found->gtids.empty() || (adds_gtids && !before->trail.complete));
-    if (!sound || gap_has_backup ? anonymous_follows || !adds_gtids : found || before->trail.ends_anonymous) start = at;
+    const bool gap_has_backup = found && (!found->gtids.empty() || (adds_gtids && !before->end_state.complete));
+    if (!sound || gap_has_backup ? anonymous_follows || !adds_gtids : found || before->end_state.ends_anonymous)
+      start = at;
     if (adds_gtids) break;
     if (before->head.after_restart) start = at;  // So that the reader sees the restart.
-    anonymous_follows |= before->trail.anonymous;
+    anonymous_follows |= before->end_state.anonymous;
     after = std::move(before);
   }
   return start < place && begins_anonymous && end_within(files, place, selection.exclude, keyring) ? place : start;

@@ -45,9 +45,9 @@ void check_opens(Files files, std::size_t place, Keyring* keyring, const Assuran
 }
 
 /// Throws whatever would stop the copy halfway.
-void check_copy(const std::vector<history::Series>& sets, const io::Path& directory, const CopyOptions& options) {
+void check_copy(const std::vector<FileSet>& sets, const io::Path& directory, const CopyOptions& options) {
   history::demand_head(sets, options.assurance, options.source_keyring);
-  for (const history::Series& set : sets) {
+  for (const FileSet& set : sets) {
     for (std::size_t place = 0; place < set.files.size(); ++place) {
       const FileRef& file = set.files[place];
 
@@ -68,7 +68,7 @@ void check_copy(const std::vector<history::Series>& sets, const io::Path& direct
 }
 
 /// A set keeps its index when its base name changes.
-io::Path index_for(const history::Series& copied, const io::Path& directory) {
+io::Path index_for(const FileSet& copied, const io::Path& directory) {
   std::set<std::string> bases;
   for (const FileRef& file : copied.files) bases.insert(file->origin->base);
   const auto of_copies = [&](const IndexEntry& entry) { return bases.contains(LogName::parse(entry.name)->base); };
@@ -104,9 +104,9 @@ class Copier {
         verifier_(keys.source, options.assurance),
         manifests_(directory, keys.directory != nullptr ? keys.directory : keys.source) {}
 
-  Report run(const std::vector<history::Series>& sets) && {
+  Report run(const std::vector<FileSet>& sets) && {
     std::vector<Files> to_read;
-    for (const history::Series& set : sets) {
+    for (const FileSet& set : sets) {
       for (const FileRef& file : to_read.emplace_back(Files(set.files).subspan(count_trusted(set.files)))) {
         meter_.expect(*file);
       }
@@ -147,7 +147,7 @@ class Copier {
   }
 
   /// Lists the copies in the index of their set, with the files that the directory already had. Returns the whole set.
-  std::vector<FileRef> add_to_index(const history::Series& copied) {
+  std::vector<FileRef> add_to_index(const FileSet& copied) {
     std::vector<io::Path> added;
     std::set<std::string> copies;
     for (const FileRef& file : copied.files) added.push_back(directory_ / *copies.insert(file->name).first);
@@ -236,16 +236,16 @@ class Copier {
 };
 
 Report copy_logs(const io::Path& path, const io::Path& directory, Keyring* keyring, const CopyOptions& options) {
-  const std::vector<history::Series> sets = history::find_series(path, options.source_keyring);
+  const std::vector<FileSet> sets = history::find_file_sets(path, options.source_keyring);
   check_copy(sets, directory, options);
   io::make_directories(directory);
   const auto lock = lock_log_directory(directory, keyring != nullptr ? keyring : options.source_keyring,
                                        options.overwrite == Overwrite::yes ? Force::yes : Force::no);
   for (const FoundSet& there : sets_in(directory)) {
     // Rewriting an index that points to another directory would lose the paths of its logs.
-    const auto is_copied = [&](const history::Series& series) {
-      const auto& origin = series.files.back()->origin;
-      return !series.renamed && origin && origin->base == there.name;
+    const auto is_copied = [&](const FileSet& file_set) {
+      const auto& origin = file_set.files.back()->origin;
+      return !file_set.renamed && origin && origin->base == there.name;
     };
     if (std::ranges::any_of(sets, is_copied)) check_logs_beside_index(there);
   }

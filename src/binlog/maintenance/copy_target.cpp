@@ -87,7 +87,7 @@ std::optional<io::Path> CopyTarget::publish(LogFile& copy, Verdict verdict, Over
                                             const std::function<void()>& make_way) {
   std::optional<io::Path> kept;
   if (overwrite == Overwrite::yes && !is_continued_by(copy)) {
-    kept = io::set_aside(path_, io::Content::log, io::Fate::unlinked);
+    kept = io::set_aside(path_, io::Content::log, io::Disposal::unlinked);
   }
   copy.disk_file().set_modified(time_for(copy, verdict));
   make_way();

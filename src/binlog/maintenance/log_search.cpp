@@ -137,8 +137,8 @@ void search_logs(const io::Path& path, const std::function<void(const io::Path&)
                  const std::function<void(const Error&)>& on_error) {
   if (const auto storage = storage_for(path); !storage->traits().local) {
     // Only a local directory has subdirectories, links and files that are set aside.
-    for (const Series& series : storage->list(path)) {
-      for (const FileRef& file : series.files) visit(file->path);
+    for (const FileSet& file_set : storage->list(path)) {
+      for (const FileRef& file : file_set.files) visit(file->path);
     }
     return;
   }

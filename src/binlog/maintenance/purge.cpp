@@ -79,7 +79,7 @@ std::vector<PurgePlan> plan_purge(const io::Path& directory, const PurgeRule& ru
     check_logs_beside_index(set);
     PurgeRule own = rule;
     if (!has_named_file(set)) own.to.reset();
-    std::vector<Removal> removals = asked_to_go(directory, set.entries, own);
+    std::vector<Removal> removals = files_to_purge(directory, set.entries, own);
     removals.resize(history::count_dispensable(files_at(set.paths()), removals.size(), keyring));
     plans.push_back({set, std::move(removals)});
   }
@@ -98,7 +98,7 @@ std::uint64_t largest_file(const std::vector<PurgePlan>& plans) {
 
 }  // namespace
 
-std::vector<Removal> asked_to_go(const io::Path& directory, const Index& index, const PurgeRule& rule) {
+std::vector<Removal> files_to_purge(const io::Path& directory, const Index& index, const PurgeRule& rule) {
   std::vector<Removal> removals = by_name_time_or_size(directory, index, rule);
   if (rule.is_archived)
     removals.erase(std::ranges::find_if_not(removals, rule.is_archived, &Removal::name), removals.end());

@@ -10,7 +10,7 @@
 namespace binvault::binlog {
 
 /// The oldest files that the rule asks for. Throws `not_found` if it names a file that the index lacks.
-[[nodiscard]] std::vector<Removal> asked_to_go(const io::Path& directory, const Index& index, const PurgeRule& rule);
+[[nodiscard]] std::vector<Removal> files_to_purge(const io::Path& directory, const Index& index, const PurgeRule& rule);
 void report_removals(std::span<const Removal> removals);
 
 }  // namespace binvault::binlog

@@ -16,15 +16,15 @@ namespace {
 
 /// Must come before any change, so that a disk without room for the copies leaves the logs as they were.
 void set_files_aside(const RecoveryPlan& plan, std::vector<std::string>& changes) {
-  const auto keep = [&](const std::string& name, io::Fate fate) {
-    const io::Path kept = io::set_aside(plan.result.directory / name, io::Content::log, fate);
+  const auto keep = [&](const std::string& name, io::Disposal disposal) {
+    const io::Path kept = io::set_aside(plan.result.directory / name, io::Content::log, disposal);
     changes.push_back(cat("kept ", name, " as it was in ", kept));
   };
   for (const RecoveryPlan::Repair& repair : plan.repairs) {
-    if (repair.keep) keep(repair.file, io::Fate::changed);
+    if (repair.keep) keep(repair.file, io::Disposal::changed);
   }
   for (const RecoveryPlan::Drop& drop : plan.drops) {
-    if (drop.keep) keep(drop.file, io::Fate::unlinked);
+    if (drop.keep) keep(drop.file, io::Disposal::unlinked);
   }
 }
 

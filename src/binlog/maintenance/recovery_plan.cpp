@@ -145,7 +145,7 @@ class Planner {
 
   /// Returns what a cut at the fault discards, if that is more than a torn tail.
   std::string check_loss(Scanner& scanner, const Fault& fault, bool may_be_torn, const std::string& action) const {
-    const ScanAfterDamage after = ScanAfterDamage::survey(scanner, fault);
+    const ScanAfterDamage after = ScanAfterDamage::run(scanner, fault);
     std::string loss;
     if (after.commits > 0) {
       loss = cat(", discarding ", counted(after.commits, "sound commit"),
@@ -187,7 +187,7 @@ class Planner {
   /// A file that the index lacks must follow from the one before, since it may be left over from another history.
   void check_link(std::size_t place, const LogFile& file, const FileScan& scan) {
     const auto found = chain_.enter(StoredFile::at(path_of(place)), FileHead::read(file));
-    chain_.trail() = scan;
+    chain_.end_state() = scan;
     if (place < indexed_ || !found || !found->certain()) return;
     const std::string& name = entries_[place].name;
     if (force_ == Force::yes) return plan_.notes.push_back(cat("left a break in the logs: ", found->message()));

@@ -48,7 +48,7 @@ Fault narrowed(const Fault& fault, LogFile file) {
 }
 
 /// The files that are set aside in the logs' directory. None if `path` names a single log.
-std::vector<io::Path> set_aside_with(const io::Path& path, const std::vector<history::Series>& sets) {
+std::vector<io::Path> set_aside_with(const io::Path& path, const std::vector<FileSet>& sets) {
   const io::Path& log = sets.front().files.back()->path;
   if (!sets.front().files.back()->storage->traits().local || log.lexically_normal() == path.lexically_normal())
     return {};
@@ -100,7 +100,7 @@ bool Verifier::check(const StoredFile& file, bool last_of_set, const ByteSink& t
     if (unproven) note(*unproven);
     if (scan.incident) note(history::incident_at(file.name, scan.incident->first, scan.incident->second));
     if (found) note(*found);
-    chain_.trail() = scan;
+    chain_.end_state() = scan;
 
     any_binary_ |= !scan.relay && scan.events > 0;
     GtidSet& all = scan.relay ? relay_gtids_ : report_.gtid_executed;
@@ -203,7 +203,7 @@ namespace {
 
 Report check_logs(const io::Path& path, Keyring* keyring, const Progress& progress, const Assurance& assurance,
                   Verifier::Depth depth, unsigned jobs) {
-  const auto sets = history::find_series(path, keyring);
+  const auto sets = history::find_file_sets(path, keyring);
   const std::optional<history::Break> short_of_head = history::judge_head(sets, assurance, keyring);
   ProgressMeter meter(progress);
   for (const auto& set : sets) {

@@ -16,7 +16,7 @@ BuiltManifests build_manifests(const std::filesystem::path& path, Keyring& keyri
     throw Error(ErrorCode::invalid_argument, cat(path, " is one log, and its manifest must follow those before it"),
                 "name its directory or its index");
   }
-  const auto sets = binlog::history::find_series(path, &keyring);
+  const auto sets = binlog::history::find_file_sets(path, &keyring);
   binlog::ProgressMeter meter(progress);
   for (const auto& set : sets) {
     for (const binlog::FileRef& file : set.files) {

@@ -3,8 +3,8 @@
 #include "base/cat.h"
 #include "binlog/format/control_events.h"
 #include "binlog/history/chain.h"
-#include "binlog/history/compare.h"
 #include "binlog/history/manifest_checks.h"
+#include "binlog/history/reset_detector.h"
 #include "binlog/scan/scan_after_damage.h"
 
 namespace binvault::binlog {
@@ -74,7 +74,7 @@ const Event* Cursor::next_in_any_file() {
 
 /// True if the file has been replaced by a copy, which may have more.
 bool Cursor::follow_replacement() {
-  auto fate = history::Fate::of(*file_, scanner_->file(), offset(), catalog_.keyring());
+  auto fate = history::Replacement::of(*file_, scanner_->file(), offset(), catalog_.keyring());
   // The file may have been closed and purged just now.
   if (fate.gone && extent_.next == nullptr) {
     if (catalog_.extent(*file_).next != nullptr) return true;

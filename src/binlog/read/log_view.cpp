@@ -8,7 +8,7 @@ namespace binvault {
 
 std::vector<LogView> LogView::open_all(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring,
                                        const Assurance& assurance) {
-  return binlog::open_views(binlog::history::find_series(path, keyring.get()), keyring, assurance);
+  return binlog::open_views(binlog::history::find_file_sets(path, keyring.get()), keyring, assurance);
 }
 
 LogView LogView::open(const std::filesystem::path& path, const std::shared_ptr<Keyring>& keyring,

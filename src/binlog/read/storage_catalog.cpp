@@ -33,16 +33,16 @@ Committed scan_to_end(const std::vector<FileRef>& files, Keyring* keyring) {
 
 }  // namespace
 
-StorageCatalog::StorageCatalog(Series series, std::shared_ptr<Keyring> keyring, const Assurance& assurance)
-    : Catalog(std::move(keyring), assurance), series_(std::move(series)) {
+StorageCatalog::StorageCatalog(FileSet file_set, std::shared_ptr<Keyring> keyring, const Assurance& assurance)
+    : Catalog(std::move(keyring), assurance), file_set_(std::move(file_set)) {
   note_files();
 }
 
 void StorageCatalog::note_files() {
   places_.clear();
-  for (std::size_t place = 0; place < series_.files.size(); ++place) places_[series_.files[place]->name] = place;
+  for (std::size_t place = 0; place < file_set_.files.size(); ++place) places_[file_set_.files[place]->name] = place;
   try {
-    if (series_.storage) static_cast<void>(reset_detector_.observe(series_.files, keyring()));
+    if (file_set_.storage) static_cast<void>(reset_detector_.observe(file_set_.files, keyring()));
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever reads the file meets the same failure.
   }
 }
@@ -50,17 +50,17 @@ void StorageCatalog::note_files() {
 std::optional<history::Break> StorageCatalog::reset() {
   const std::lock_guard lock(mutex_);
   refresh();
-  return series_.storage ? reset_detector_.observe(series_.files, keyring()) : std::nullopt;
+  return file_set_.storage ? reset_detector_.observe(file_set_.files, keyring()) : std::nullopt;
 }
 
 void StorageCatalog::refresh() {
-  if (series_.storage && series_.storage->refresh(series_)) note_files();
+  if (file_set_.storage && file_set_.storage->refresh(file_set_)) note_files();
 }
 
 LogKind StorageCatalog::kind() {
   const std::lock_guard lock(mutex_);
   std::optional<Error> failure;
-  for (auto file = series_.files.rbegin(); !kind_ && file != series_.files.rend(); ++file) {
+  for (auto file = file_set_.files.rbegin(); !kind_ && file != file_set_.files.rend(); ++file) {
     try {
       kind_ = FileHead::read(**file, keyring()).relay ? LogKind::relay : LogKind::binary;
     } catch (const Error& error) {
@@ -74,25 +74,25 @@ LogKind StorageCatalog::kind() {
 std::vector<FileRef> StorageCatalog::files() {
   const std::lock_guard lock(mutex_);
   refresh();
-  return series_.files;
+  return file_set_.files;
 }
 
 FileRef StorageCatalog::after(const StoredFile& file) const {
   if (const auto place = places_.find(file.name); place != places_.end()) {
-    return place->second + 1 < series_.files.size() ? series_.files[place->second + 1] : nullptr;
+    return place->second + 1 < file_set_.files.size() ? file_set_.files[place->second + 1] : nullptr;
   }
   // The file was purged meanwhile, so its name must tell which comes next.
   const auto later = [name = LogName::parse(file.name)](const FileRef& other) {
     return LogName::parse(other->name) > name;
   };
-  const auto found = std::ranges::find_if(series_.files, later);
-  return found == series_.files.end() ? nullptr : *found;
+  const auto found = std::ranges::find_if(file_set_.files, later);
+  return found == file_set_.files.end() ? nullptr : *found;
 }
 
 Extent StorageCatalog::extent(const StoredFile& file) {
   const std::lock_guard lock(mutex_);
   if (after(file) == nullptr) refresh();
-  return {.next = after(file), .watched = series_.storage != nullptr};
+  return {.next = after(file), .watched = file_set_.storage != nullptr};
 }
 
 Committed StorageCatalog::committed() {
@@ -110,16 +110,16 @@ Committed StorageCatalog::committed() {
 void StorageCatalog::before_waiting() {
   const std::lock_guard lock(mutex_);
   if (watch_) return;
-  watch_ = series_.files.back()->storage->watch([this] { announce_change(); });
+  watch_ = file_set_.files.back()->storage->watch([this] { announce_change(); });
   announce_change();  // For whatever came before the watch.
 }
 
-std::vector<LogView> open_views(const std::vector<Series>& sets, const std::shared_ptr<Keyring>& keyring,
+std::vector<LogView> open_views(const std::vector<FileSet>& sets, const std::shared_ptr<Keyring>& keyring,
                                 const Assurance& assurance) {
   history::demand_head(sets, assurance, keyring.get());
   std::vector<LogView> views;
   views.reserve(sets.size());
-  for (const Series& set : sets)
+  for (const FileSet& set : sets)
     views.push_back(Catalog::view(std::make_shared<StorageCatalog>(set, keyring, assurance)));
   return views;
 }

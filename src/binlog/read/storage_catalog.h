@@ -2,8 +2,8 @@
 
 #include <map>
 
-#include "binlog/history/compare.h"
 #include "binlog/history/file_order.h"
+#include "binlog/history/reset_detector.h"
 #include "binlog/read/catalog.h"
 
 namespace binvault::binlog {
@@ -12,7 +12,7 @@ namespace binvault::binlog {
 /// has written, synced or not, and hold up no purge: if a file goes before they reach it, they fail and name it.
 class StorageCatalog final : public Catalog {
  public:
-  StorageCatalog(Series series, std::shared_ptr<Keyring> keyring, const Assurance& assurance);
+  StorageCatalog(FileSet file_set, std::shared_ptr<Keyring> keyring, const Assurance& assurance);
 
   LogKind kind() override;
   std::vector<FileRef> files() override;
@@ -28,7 +28,7 @@ class StorageCatalog final : public Catalog {
   [[nodiscard]] FileRef after(const StoredFile& file) const;
 
   std::mutex mutex_;
-  Series series_;
+  FileSet file_set_;
   std::map<std::string, std::size_t> places_;
   history::ResetDetector reset_detector_;
   std::optional<LogKind> kind_;
@@ -38,7 +38,7 @@ class StorageCatalog final : public Catalog {
 };
 
 /// A view of each set, once the sets have shown the head that `assurance` may expect.
-[[nodiscard]] std::vector<LogView> open_views(const std::vector<Series>& sets, const std::shared_ptr<Keyring>& keyring,
+[[nodiscard]] std::vector<LogView> open_views(const std::vector<FileSet>& sets, const std::shared_ptr<Keyring>& keyring,
                                               const Assurance& assurance);
 
 }  // namespace binvault::binlog

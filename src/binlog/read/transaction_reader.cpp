@@ -160,7 +160,7 @@ void TransactionReader::give_up(const Error& error) {
 void TransactionReader::judge_result() {
   history::ReadOutcome read = outcome();
   read.known = chain_.known();
-  read.next_file = chain_.trail().next_file;
+  read.next_file = chain_.end_state().next_file;
   for (const history::Break& found : coverage_.value().after_reading(read)) {
     if (found.kind == history::Break::Kind::past_stop) overshoot_ = found;
     meet(found);

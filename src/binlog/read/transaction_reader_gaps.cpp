@@ -42,7 +42,7 @@ void TransactionReader::follow_rare(const Event& event) {
 
 /// Updates the file's end state, for an event that ends a transaction or is outside any.
 void TransactionReader::note_end(const Event& event) {
-  FileEndState& end_state = chain_.trail();
+  FileEndState& end_state = chain_.end_state();
   if (cursor_.boundary() == Boundary::outside) {
     end_state.note_outside(event, relay_);
     if (relay_) relay_duplicates_.note_outside(event);
@@ -94,7 +94,7 @@ bool TransactionReader::may_skip(const IndexBlock& block) const {
 
 /// Seeks past the block, with the same effect as `follow` for each of its events.
 void TransactionReader::skip(const IndexBlock& block) {
-  FileEndState& end_state = chain_.trail();
+  FileEndState& end_state = chain_.end_state();
   end_state.gtids.add(block.gtids);
   end_state.anonymous |= block.anonymous;
   end_state.ends_anonymous = block.ends_anonymous;

@@ -56,8 +56,4 @@ std::optional<FileHead> FileHead::read_or_skip(Unreadable expected, const Stored
   return tolerate(expected, [&] { return read(file, keyring); });
 }
 
-std::optional<FileHead> FileHead::if_readable(const StoredFile& file, Keyring* keyring) {
-  return unless_unreadable([&] { return read(file, keyring); });
-}
-
 }  // namespace binvault::binlog

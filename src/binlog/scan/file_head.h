@@ -9,18 +9,6 @@
 
 namespace binvault::binlog {
 
-/// What `action` gives. Nothing if it meets a file that is missing, damaged or under a key that is not to be had, which
-/// matters only to a reader that gets there. A failure of the disk, or of the keyring's store, goes through.
-template <class Action>
-[[nodiscard]] auto unless_unreadable(const Action& action) -> std::optional<decltype(action())> {
-  try {
-    return action();
-  } catch (const Error& error) {
-    if (error.code() == ErrorCode::io || keyring::is_keyring_failure(error)) throw;
-    return std::nullopt;
-  }
-}
-
 /// What the first events of a file say.
 struct FileHead {
   /// Only a relay log can begin with the rest of a transaction.
@@ -53,7 +41,6 @@ struct FileHead {
   /// Nothing if the file is unreadable in one of the `expected` ways.
   [[nodiscard]] static std::optional<FileHead> read_or_skip(Unreadable expected, const StoredFile& file,
                                                             Keyring* keyring);
-  [[nodiscard]] static std::optional<FileHead> if_readable(const StoredFile& file, Keyring* keyring);
 };
 
 }  // namespace binvault::binlog

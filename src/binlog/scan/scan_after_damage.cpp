@@ -68,7 +68,7 @@ void count_commits(Scanner& scanner, ScanAfterDamage& found) {
 
 }  // namespace
 
-ScanAfterDamage ScanAfterDamage::survey(Scanner& scanner, const Fault& fault) {
+ScanAfterDamage ScanAfterDamage::run(Scanner& scanner, const Fault& fault) {
   ScanAfterDamage found;
   if (fault.surely_cut) return found;
   const std::uint64_t start = fault.offset;  // `fault` may be the scanner's own, which a seek resets.

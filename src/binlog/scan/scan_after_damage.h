@@ -12,7 +12,7 @@ struct ScanAfterDamage {
   bool hole = false;
 
   /// Leaves the scanner at the fault.
-  [[nodiscard]] static ScanAfterDamage survey(Scanner& scanner, const Fault& fault);
+  [[nodiscard]] static ScanAfterDamage run(Scanner& scanner, const Fault& fault);
   /// Whether a crash explains the fault, so that recovery may cut there. Readers go by `history::judge_tail`.
   [[nodiscard]] bool torn() const noexcept { return commits == 0 || hole; }
 };

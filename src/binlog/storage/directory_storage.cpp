@@ -10,8 +10,8 @@ class DirectoryStorage final : public LogStorage {
  public:
   explicit DirectoryStorage(const io::Path& directory) : LogStorage(directory, {}) {}
 
-  std::vector<Series> list(const io::Path& path) override {
-    std::vector<Series> all;
+  std::vector<FileSet> list(const io::Path& path) override {
+    std::vector<FileSet> all;
     for (FoundSet& set : discover(path)) {
       const bool lone_file = set.index_path.empty();
       all.push_back({files_at(set.paths()), lone_file ? nullptr : directory_storage(set.directory), std::move(set)});
@@ -19,11 +19,11 @@ class DirectoryStorage final : public LogStorage {
     return all;
   }
 
-  bool refresh(Series& series) override {
-    std::optional<FoundSet> now = read_again(*series.set);
+  bool refresh(FileSet& file_set) override {
+    std::optional<FoundSet> now = read_again(*file_set.set);
     if (!now || now->entries.empty()) return false;
-    series.files = files_at(now->paths());
-    series.set = std::move(now);
+    file_set.files = files_at(now->paths());
+    file_set.set = std::move(now);
     return true;
   }
 

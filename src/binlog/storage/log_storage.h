@@ -14,7 +14,7 @@
 namespace binvault::binlog {
 
 /// Files that should be one history.
-struct Series {
+struct FileSet {
   std::vector<FileRef> files{};  ///< Oldest first.
   /// The storage that lists them. Null if no file can join them: for a lone file, and for renamed ones.
   std::shared_ptr<LogStorage> storage{};
@@ -42,9 +42,9 @@ class LogStorage : public std::enable_shared_from_this<LogStorage> {
   [[nodiscard]] StoredFile file(const std::string& name) { return {shared_from_this(), root_ / name}; }
 
   /// The sets that `path` stands for, which is the root, or a log or an index in it. Throws if there are none.
-  [[nodiscard]] virtual std::vector<Series> list(const io::Path& path) = 0;
-  /// Brings a series from `list` up to date, and returns whether it may have changed. Cheap if it has not.
-  virtual bool refresh(Series& series) = 0;
+  [[nodiscard]] virtual std::vector<FileSet> list(const io::Path& path) = 0;
+  /// Brings a set from `list` up to date, and returns whether it may have changed. Cheap if it has not.
+  virtual bool refresh(FileSet& file_set) = 0;
 
   /// Of a log's stored bytes. Nothing if the log is not there.
   [[nodiscard]] virtual std::optional<io::Status> status(const std::string& name) = 0;

@@ -64,12 +64,12 @@ std::shared_ptr<LogStorage> storage_for(const io::Path& path) {
 
 std::vector<LogSet> find_logs(const std::filesystem::path& path) {
   std::vector<LogSet> sets;
-  for (const binlog::Series& series : binlog::storage_for(path)->list(path)) {
-    const binlog::StoredFile& last = *series.files.back();
-    LogSet& set = sets.emplace_back(LogSet{series.set       ? series.set->name
-                                           : series.storage ? last.origin->base
-                                                            : last.name});
-    for (const binlog::FileRef& file : series.files) set.files.push_back(file->path);
+  for (const binlog::FileSet& file_set : binlog::storage_for(path)->list(path)) {
+    const binlog::StoredFile& last = *file_set.files.back();
+    LogSet& set = sets.emplace_back(LogSet{file_set.set       ? file_set.set->name
+                                           : file_set.storage ? last.origin->base
+                                                              : last.name});
+    for (const binlog::FileRef& file : file_set.files) set.files.push_back(file->path);
   }
   return sets;
 }

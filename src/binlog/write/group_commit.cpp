@@ -100,7 +100,7 @@ void GroupCommit::pass_on() {
   queue_.add_in_background({file_, at, std::move(full)});
 }
 
-void GroupCommit::settle() {
+void GroupCommit::flush_and_sync() {
   if (!file_) return;
   try {
     Batch batch = take_batch(Sync::always);

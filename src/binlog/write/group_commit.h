@@ -70,7 +70,7 @@ class GroupCommit {
     has_commits_ |= commits != 0;
   }
   /// Writes and syncs everything, without giving up the lock.
-  void settle();
+  void flush_and_sync();
   /// Clears the in-use flag of a settled file, durably.
   void clear_in_use_flag();
   /// Makes `file`, whose first `size` bytes are durable, the current file. With `alone`, readers lose all older files.

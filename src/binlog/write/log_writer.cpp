@@ -3,7 +3,7 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/history/relay_spans.h"
-#include "binlog/maintenance/purge_rule.h"
+#include "binlog/maintenance/purge.h"
 #include "binlog/manifest/manifest_writer.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binvault/diagnostics.h"
@@ -62,8 +62,8 @@ void LogWriter::write_current_manifest() noexcept {
   }
 }
 
-void LogWriter::go_on_in(std::shared_ptr<LogFile> file, std::uint64_t size, const std::function<void()>& end_current,
-                         const std::optional<GtidSet>& purged) {
+void LogWriter::switch_file(std::shared_ptr<LogFile> file, std::uint64_t size, const std::function<void()>& end_current,
+                            const std::optional<GtidSet>& purged) {
   const std::string name = file->name();
   try {
     if (const auto first = LogName::parse(name); first && first->base != std::exchange(swept_base_, first->base)) {
@@ -95,7 +95,7 @@ std::vector<std::string> LogWriter::purge(const PurgeRule& rule) {
   std::unique_lock indexing(index_mutex_);
   const Index snapshot = index_;
   indexing.unlock();
-  const std::vector<Removal> asked = asked_to_go(directory_, snapshot, rule);
+  const std::vector<Removal> asked = files_to_purge(directory_, snapshot, rule);
   std::size_t count = catalog_->count_free(asked.size());
   if (kind_ == LogKind::relay && count > 0) {
     // The file in which a transaction begins stays as long as the rest of it does.

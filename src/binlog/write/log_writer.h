@@ -33,13 +33,13 @@ class LogWriter {
   /// Sets the index's name. Only for a set that has no file yet.
   void name_index(const std::string& base);
 
-  /// Creates a file under a new password. It is not linked into the directory until `go_on_in`.
+  /// Creates a file under a new password. It is not linked into the directory until `switch_file`.
   [[nodiscard]] std::shared_ptr<LogFile> create_file(const std::string& name, const std::string& key_id) const;
   /// Switches to a nameless file whose first `size` bytes are durable: links it into the directory, has `end_current`
   /// close the old file, and adds it to the index. Only then does the new file count. With `purged`, the log begins
   /// after those GTIDs, and all older files are removed. If this throws, the log has failed.
-  void go_on_in(std::shared_ptr<LogFile> file, std::uint64_t size, const std::function<void()>& end_current,
-                const std::optional<GtidSet>& purged = {});
+  void switch_file(std::shared_ptr<LogFile> file, std::uint64_t size, const std::function<void()>& end_current,
+                   const std::optional<GtidSet>& purged = {});
   /// Saves the manifest of the current file, which must be closed and durable. A failure is only a warning.
   void write_current_manifest() noexcept;
 

@@ -30,8 +30,8 @@ std::function<void()> MirrorLog::prepare_for_key(const std::string& key_id) {
   // A key change only re-wraps the current file's header. But if encryption is turned on, a plain file is replaced by
   // an encrypted copy.
   std::shared_ptr<LogFile> copy;
-  if (tail().file() != nullptr && !chain_.trail().closed && tail().file()->key_id().empty() && !key_id.empty()) {
-    tail().settle();
+  if (tail().file() != nullptr && !chain_.end_state().closed && tail().file()->key_id().empty() && !key_id.empty()) {
+    tail().flush_and_sync();
     LogFile plain = tail().file()->twin();
     copy = copy_under(plain, tail().offset(), key_id);
   }
@@ -51,7 +51,7 @@ std::function<void()> MirrorLog::prepare_to_resume(const std::string& key_id) {
   head.in_use = false;  // The chain must not take the file for an incomplete copy: the source will send the rest.
   return [this, key_id, file, head, scan] {
     static_cast<void>(chain_.enter(StoredFile::at(*std::exchange(to_resume_, std::nullopt)), head));
-    chain_.trail() = scan;
+    chain_.end_state() = scan;
     last_start_ = std::max(scan.last_start, first_event_offset);
     key_id_ = key_id;
     scan.closed ? tail().take_up(file, scan.sound_end, scan.sound_end)
@@ -81,7 +81,7 @@ void MirrorLog::replace_current(std::shared_ptr<LogFile> copy, std::uint64_t siz
 }
 
 void MirrorLog::close() {
-  tail().close([this] { tail().settle(); });
+  tail().close([this] { tail().flush_and_sync(); });
 }
 
 std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
@@ -91,17 +91,17 @@ std::optional<MirrorLog::Resume> MirrorLog::begin_dump(Withheld withheld) {
   resume_check_.reset();
   proven_ = false;
   if (tail().file() == nullptr) return std::nullopt;
-  tail().settle();
+  tail().flush_and_sync();
   std::uint64_t start = last_start_;
   if (start != first_event_offset &&
-      withheld == (chain_.trail().ends_anonymous ? Withheld::anonymous : Withheld::gtids)) {
+      withheld == (chain_.end_state().ends_anonymous ? Withheld::anonymous : Withheld::gtids)) {
     std::array<std::uint8_t, Event::header_size> header{};
     tail().file()->twin().read(start, header);
     start += load<std::uint32_t>(&header[size_at]);
   }
   // A dump request has only 32 bits for its position.
   Resume resume{{tail().file()->name(), start >> 32 == 0 ? start : first_event_offset}};
-  if (const FileEndState& end_state = chain_.trail(); end_state.closed) {
+  if (const FileEndState& end_state = chain_.end_state(); end_state.closed) {
     resume.next_file =
         end_state.next_file.empty() ? LogName::parse(resume.start.file)->next().to_string() : end_state.next_file;
   }
@@ -132,7 +132,7 @@ Boundary MirrorLog::append(const Event& event) {
 }
 
 Boundary MirrorLog::append_to_current(const Event& event, Lock lock) {
-  FileEndState& end_state = chain_.trail();
+  FileEndState& end_state = chain_.end_state();
   const std::uint64_t offset = tail().offset();
   const EventType type = event.type();
   check_place(event, offset);
@@ -177,7 +177,7 @@ void MirrorLog::go_to(const Position& target) {
       refuse_stream(cat(next_name_, " without its first events"));
     begin_file(Ending::here);
   }
-  const bool leaves_the_rest = phase_ == Phase::before_rotate && current != nullptr && !chain_.trail().closed;
+  const bool leaves_the_rest = phase_ == Phase::before_rotate && current != nullptr && !chain_.end_state().closed;
   if (!LogName::parse(target.file)) {
     throw Error(ErrorCode::unsupported, cat("its log ", printable(target.file), " has no number in its name"),
                 "MySQL leaves that out if log_bin has two dots in it; give log_bin a name without any");
@@ -203,7 +203,7 @@ void MirrorLog::add_to_head(const Event& event) {
   next_head_.append(event.bytes());
   if (!goes_on) begin_file(stops ? Ending::here : Ending::later);
   if (!stops) return;
-  chain_.trail().note_outside(event, false);
+  chain_.end_state().note_outside(event, false);
   write_current_manifest();
 }
 
@@ -223,14 +223,14 @@ void MirrorLog::begin_file(Ending ending) {
     report(Severity::warning, found->message());
   }
   file->sync();
-  tail().settle();
+  tail().flush_and_sync();
   if (tail().file() == nullptr) name_index(LogName::parse(next_name_)->base);
   tail().gtids().add(head.previous.value_or(GtidSet{}));
-  go_on_in(file, next_head_.size(), [this] {
-    if (!chain_.trail().closed) end_current();  // The source crashed, and never closed the old file.
+  switch_file(file, next_head_.size(), [this] {
+    if (!chain_.end_state().closed) end_current();  // The source crashed, and never closed the old file.
   });
   chain_ = std::move(chain);
-  chain_.trail().sound_end = next_head_.size();
+  chain_.end_state().sound_end = next_head_.size();
   tracker_ = {};
   last_start_ = first_event_offset;
   proven_ = true;
@@ -238,7 +238,7 @@ void MirrorLog::begin_file(Ending ending) {
 }
 
 void MirrorLog::end_current() {
-  tail().settle();
+  tail().flush_and_sync();
   tail().clear_in_use_flag();
   write_current_manifest();
 }

@@ -43,7 +43,7 @@ Buffer RotatingLog::head_for(const Style& style) {
 }
 
 RotatingLog::NextFile RotatingLog::prepare(Style style) {
-  tail().settle();  // The next file's previous GTIDs must not name a commit that a crash could still take.
+  tail().flush_and_sync();  // The next file's previous GTIDs must not name a commit that a crash could still take.
   auto file = create_file(next_name_.to_string(), style.key_id);
   const Buffer head = head_for(style);
   file->write(0, head.bytes());
@@ -59,7 +59,7 @@ std::function<void()> RotatingLog::prepare_for_key(const std::string& key_id) {
 
 void RotatingLog::switch_to(NextFile next) {
   const auto end_current = [this] { end_file(EventType::rotate, rotate_body(next_name_.to_string()).bytes()); };
-  go_on_in(std::move(next.file), next.size, end_current, std::exchange(next.style.purged, std::nullopt));
+  switch_file(std::move(next.file), next.size, end_current, std::exchange(next.style.purged, std::nullopt));
   next_name_ = next_name_.next();
   style_ = std::move(next.style);
   style_.created = 0;
@@ -73,7 +73,7 @@ void RotatingLog::end_file(EventType type, Bytes body) {
                            relay ? Event::relay_flag : std::uint16_t{0}};
   append_event(tail().pending(), tail().offset(), header, body, checksums_);
   if (type == EventType::stop && !relay) tail().mark_whole(0);
-  tail().settle();
+  tail().flush_and_sync();
   if (!relay) tail().clear_in_use_flag();
   write_current_manifest();
 }
@@ -109,7 +109,7 @@ void RotatingLog::close() {
 
 void RotatingLog::set_gtid_purged(const GtidSet& gtids) {
   const Lock lock = tail().lock();
-  tail().settle();
+  tail().flush_and_sync();
   const auto is_empty = [this](const FileRef& file) {
     return FileHead::read(*file, catalog()->keyring()).content == FileHead::Content::nothing;
   };

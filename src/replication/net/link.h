@@ -18,7 +18,7 @@ class HungUp : public Error {
 };
 
 /// How long a link waits for its peer.
-struct Patience {
+struct Timeouts {
   std::chrono::seconds read{60};   ///< For any byte to come.
   std::chrono::seconds write{60};  ///< For any byte to be taken.
   /// An overall limit, so that a peer cannot hold the connection by sending slowly.
@@ -39,7 +39,7 @@ class Link {
   virtual void write(Bytes bytes) = 0;
   /// Whether the peer has closed the connection. Never waits.
   [[nodiscard]] virtual bool hung_up() = 0;
-  virtual void set_patience(const Patience& patience) = 0;
+  virtual void set_patience(const Timeouts& patience) = 0;
 };
 
 }  // namespace binvault::replication

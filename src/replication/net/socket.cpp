@@ -89,7 +89,7 @@ class TcpSocket final : public Socket {
   }
 
   bool hung_up() override { return poll_one(descriptor_, POLLRDHUP, {}); }
-  void set_patience(const Patience& patience) override { patience_ = patience; }
+  void set_patience(const Timeouts& patience) override { patience_ = patience; }
   const Endpoint& peer() const noexcept override { return peer_; }
   bool on_loopback() const noexcept override { return on_loopback_; }
   void interrupt() noexcept override { ::shutdown(descriptor_, SHUT_RDWR); }
@@ -118,7 +118,7 @@ class TcpSocket final : public Socket {
   int descriptor_;
   Endpoint peer_;
   bool on_loopback_ = false;
-  Patience patience_;
+  Timeouts patience_;
   bool outrunning_ = false;  // The last read emptied the socket in the middle of a bulk transfer.
 };
 

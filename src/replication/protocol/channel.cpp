@@ -49,7 +49,7 @@ Bytes Channel::receive() {
     size += fragment;
     if (std::max(header_size + size, in_.size() - begin_) <= usual_input_size_) shrink_input();
     fill(header_size + size);
-    if (fragment < full_piece) break;
+    if (fragment < max_fragment) break;
   }
   const Bytes payload = in_.bytes().subspan(begin_ + header_size, size);
   begin_ += header_size + size;
@@ -78,13 +78,13 @@ void Channel::shrink_input() {
 
 void Channel::send_fragments(Bytes head, Bytes tail) {
   for (;;) {
-    const std::size_t fragment = std::min(head.size() + tail.size(), full_piece);
+    const std::size_t fragment = std::min(head.size() + tail.size(), max_fragment);
     std::array<std::uint8_t, header_size> header{};
     put_header(header.data(), fragment);
     queue(header);
     queue(head);
     queue(tail.first(fragment - head.size()));
-    if (fragment < full_piece) return;
+    if (fragment < max_fragment) return;
     tail = tail.subspan(fragment - head.size());
     head = {};
   }

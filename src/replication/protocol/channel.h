@@ -21,7 +21,7 @@ namespace binvault::replication {
 class Channel {
  public:
   static constexpr std::size_t header_size = 4;
-  static constexpr std::size_t full_piece = 0xFFFFFF;
+  static constexpr std::size_t max_fragment = 0xFFFFFF;
 
   /// A payload over `limit` makes `receive` throw as soon as a header announces it.
   Channel(Link& link, std::size_t limit);
@@ -41,7 +41,7 @@ class Channel {
     if (available < header_size || in_.capacity() > usual_input_size_) return std::nullopt;
     const std::uint8_t* header = in_.data() + begin_;
     const std::size_t size = fragment_size(header);
-    if (size > available - header_size || size > limit_ || size == full_piece) return std::nullopt;
+    if (size > available - header_size || size > limit_ || size == max_fragment) return std::nullopt;
     sequence_ = static_cast<std::uint8_t>(header[3] + 1);
     begin_ += header_size + size;
     return Bytes(header + header_size, size);

@@ -71,7 +71,7 @@ void ask_for_gtids(Channel& channel, SourceFacts& facts) {
   try {
     if (const auto executed = ask_if_known(channel, "gtid_executed")) facts.gtid_executed = GtidSet::parse(*executed);
   } catch (const SqlError& error) {
-    facts.why_untold = error.what();  // A binvault whose last file is damaged still serves the others.
+    facts.gtid_executed_error = error.what();  // A binvault whose last file is damaged still serves the others.
   }
   facts.gtid_purged = GtidSet::parse(ask(channel, "SELECT @@GLOBAL.gtid_purged"));
 }

@@ -29,7 +29,7 @@ struct SourceFacts {
   Uuid uuid{};
   GtidSet gtid_purged{};
   std::optional<GtidSet> gtid_executed{};  ///< Nothing if the source does not say.
-  std::string why_untold{};                ///< The source's error, if reading `gtid_executed` failed.
+  std::string gtid_executed_error{};       ///< The source's error, if reading `gtid_executed` failed.
   GtidSet gtid_owned{};                    ///< Being committed, and perhaps sent already.
   std::int64_t clock_lead = 0;             ///< How many seconds its clock is ahead of ours.
   bool checksums = false;                  ///< Of the events before the first format description.

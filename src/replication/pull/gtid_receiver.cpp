@@ -20,7 +20,7 @@ std::optional<DumpRequest> GtidReceiver::plan(const SourceFacts& source, After a
 }
 
 void GtidReceiver::check_caught_up(const SourceFacts& source) const {
-  if (!source.why_untold.empty()) throw Error(ErrorCode::network, "it does not say what it has executed");
+  if (!source.gtid_executed_error.empty()) throw Error(ErrorCode::network, "it does not say what it has executed");
   check_has(source.gtid_executed.value_or(GtidSet{}));
 }
 

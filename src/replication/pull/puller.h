@@ -28,7 +28,7 @@ class Puller {
 
   /// Returns at a stop, or when caught up with `once`. Throws what trying again would not mend.
   void run(AtGap at_gap, const std::stop_token& stop);
-  [[nodiscard]] PullSwitch& power() noexcept { return switch_; }
+  [[nodiscard]] PullSwitch& pull_switch() noexcept { return switch_; }
   /// Makes each connection ask for the source's row settings. Call it before `run`.
   void want_row_settings() noexcept { wants_row_settings_ = true; }
   /// One attempt, over a link that is connected.

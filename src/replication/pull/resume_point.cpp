@@ -45,8 +45,8 @@ ResumePoint ResumePoint::plan(const LogView& log, const SourceFacts& source, con
   }
   if (source.gtid_executed) check_not_behind(plan.have, source);
   check_not_purged(plan.have, source);
-  if (!source.why_untold.empty()) {
-    report(Severity::warning, cat("the source does not say what it has executed: ", source.why_untold));
+  if (!source.gtid_executed_error.empty()) {
+    report(Severity::warning, cat("the source does not say what it has executed: ", source.gtid_executed_error));
   } else if (!source.gtid_executed) {
     return plan;
   }

@@ -73,13 +73,13 @@ struct Context {
   std::string host{};
   bool admin = false;
 
-  Patience patience = usual_patience();
+  Timeouts patience = usual_patience();
   bool autocommit = true;                   ///< Has no effect, but drivers set it and read it back.
   std::map<std::string, Value> settings{};  ///< The other session variables that have no effect.
   std::map<std::string, Value> user_variables{};
   std::vector<Warning> warnings{};  ///< For `SHOW WARNINGS`.
 
-  [[nodiscard]] Patience usual_patience() const {
+  [[nodiscard]] Timeouts usual_patience() const {
     return {.read = std::chrono::hours(8), .write = shared.options.write_timeout};
   }
   /// Forgets all that the client has set.

@@ -10,13 +10,13 @@
 namespace binvault::test {
 namespace {
 
-using binlog::Piece;
+using binlog::ReadBuffer;
 
-constexpr std::size_t large = 12 * Piece::full_size;
+constexpr std::size_t large = 12 * ReadBuffer::full_size;
 
 /// Small events, and ones around the size of a piece's headroom and past that of a piece.
 Strings write_rows_of_all_sizes(const Store& store) {
-  const std::array<std::size_t, 3> odd_sizes{8000, Piece::headroom, 2 * Piece::full_size};
+  const std::array<std::size_t, 3> odd_sizes{8000, ReadBuffer::headroom, 2 * ReadBuffer::full_size};
   std::mt19937 random(1);
   Strings rows;
   Log log = store.open();
@@ -60,8 +60,8 @@ TEST_CASE("a flipped bit is found at its event, wherever it lies in a piece") {
   write_rows_of_all_sizes(store);
   const std::vector<std::uint64_t> starts = event_starts(store);
   const Path file = store.directory / "binlog.000001";
-  for (std::uint64_t piece = Piece::full_size; piece < large; piece += 2 * Piece::full_size) {
-    for (const std::uint64_t at : {piece - 1, piece, piece + 700, piece + Piece::full_size / 2}) {
+  for (std::uint64_t piece = ReadBuffer::full_size; piece < large; piece += 2 * ReadBuffer::full_size) {
+    for (const std::uint64_t at : {piece - 1, piece, piece + 700, piece + ReadBuffer::full_size / 2}) {
       CAPTURE(at);
       flip_bit(file, 512 + at);
       const FileReport report = store.verify().files.at(0);
@@ -82,8 +82,8 @@ TEST_CASE("extract gives the transactions before a flipped bit and no part of it
   }
   const Path file = store.directory / "binlog.000001";
   const TempDir output;
-  for (std::uint64_t piece = Piece::full_size; piece < large; piece += 3 * Piece::full_size) {
-    for (const std::uint64_t at : {piece - 1, piece, piece + 700, piece + Piece::full_size / 2}) {
+  for (std::uint64_t piece = ReadBuffer::full_size; piece < large; piece += 3 * ReadBuffer::full_size) {
+    for (const std::uint64_t at : {piece - 1, piece, piece + 700, piece + ReadBuffer::full_size / 2}) {
       CAPTURE(at);
       flip_bit(file, at);
       std::string given;
@@ -101,7 +101,7 @@ TEST_CASE("rows that look like an event vouch for no damaged event under them") 
   store.options.encryption = false;
   Log log = store.open();
   Session session = log.session();
-  const std::uint64_t piece = 2 * Piece::full_size;
+  const std::uint64_t piece = 2 * ReadBuffer::full_size;
   commit_row(session, std::string(piece + 1000, 'r'));
   const std::uint64_t victim = commit_row(session, "sound").offset;
   commit_row(session, "damaged");
@@ -126,8 +126,8 @@ TEST_CASE("rows that look like an event vouch for no damaged event under them") 
   write_bytes(store.directory / "binlog.000001", file);
 
   binlog::LogFile opened = binlog::LogFile::open(store.directory / "binlog.000001", nullptr);
-  Piece loaded;
-  loaded.load(opened, piece, piece + Piece::full_size, true);
+  ReadBuffer loaded;
+  loaded.load(opened, piece, piece + ReadBuffer::full_size, true);
   REQUIRE(loaded.checked.to == piece + decoy_size);
   CHECK(store.verify().files.at(0).position == victim);
 }
