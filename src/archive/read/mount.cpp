@@ -33,6 +33,8 @@ std::pair<Location, std::string> archive_and_root(const std::string& url, const 
   return {in_logs ? Location::parse(parent.parent_path().native()) : outer, parent};
 }
 
+}  // namespace
+
 /// The stop tokens of all mounts of one URL. A path does not tell whose reader opens it, so a stop takes effect only
 /// once all of them have asked for one.
 struct MountStops {
@@ -48,8 +50,6 @@ struct MountStops {
   std::list<std::stop_token> tokens;
   std::size_t mounts = 0;
 };
-
-}  // namespace
 
 bool is_url(const std::filesystem::path& path) noexcept { return io::is_url(path); }
 
