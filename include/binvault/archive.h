@@ -60,6 +60,8 @@ struct PushOptions {
   bool take_over = false;
   std::chrono::milliseconds interval = std::chrono::seconds(1);  ///< Of `follow`.
   DiagnosticSink diagnostics{};                                  ///< Hears this archiver. By default the global sink.
+  /// Never delete or overwrite an object. `prune`, run with other credentials, tidies up.
+  bool append_only = false;
 };
 
 struct Pushed {

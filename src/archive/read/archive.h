@@ -43,6 +43,8 @@ class Archive final : public binlog::LogStorage {
   std::unique_ptr<io::File> open(const std::string& name, io::Access access) override;
   bool has_manifest(const std::string& name) override;
   std::optional<Buffer> read_manifest(const std::string& name) override;
+  std::vector<binlog::RecordName> list_records(const std::string& kind) override;
+  Buffer read_record(const binlog::RecordName& name) override;
   /// While the store fails, readers see no news, and a warning says so.
   std::unique_ptr<io::Guard> watch(std::function<void()> changed) override;
 

@@ -78,6 +78,22 @@ std::optional<Buffer> Archive::read_manifest(const std::string& name) {
   return sealed;
 }
 
+std::vector<binlog::RecordName> Archive::list_records(const std::string& kind) {
+  std::vector<binlog::RecordName> names;
+  for (const Object& object : store_->list(cat(binlog::records_folder, kind.empty() ? "" : "/", kind), "")) {
+    if (auto name = binlog::RecordName::parse(object.key)) names.push_back(std::move(*name));
+  }
+  std::ranges::sort(names);
+  return names;
+}
+
+Buffer Archive::read_record(const binlog::RecordName& name) {
+  const auto object = store_->describe(name.path());
+  auto sealed = object ? store_->read_whole(*object, binlog::max_record_size) : std::nullopt;
+  if (!sealed) throw Error(ErrorCode::not_found, cat(location_.url, " has no ", name.path()));
+  return std::move(*sealed);
+}
+
 /// Readers go from file to file, forwards or backwards, and at first need only each one's header and manifest.
 void Archive::prefetch_around(const Contents& contents, std::ptrdiff_t place) {
   constexpr std::ptrdiff_t files_ahead = 8;

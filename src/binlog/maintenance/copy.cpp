@@ -15,6 +15,7 @@
 #include "binlog/storage/mirror_mark.h"
 #include "binlog/storage/mounts.h"
 #include "binlog/storage/progress_meter.h"
+#include "binlog/storage/records.h"
 #include "binlog/storage/server_uuid.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
@@ -212,6 +213,7 @@ class Copier {
       left_alone_.insert(file.name);
       return;
     }
+    copy_records(LogFile::open(file, keys_.source), copy);
     const auto kept = target.publish(copy, verdict, options_.overwrite, [&] { manifests_.make_way(file.name); });
     if (verdict.sound) manifests_.add(copy, last_of_set);
     if (kept) {

@@ -1,4 +1,6 @@
+#include <algorithm>
 #include "base/cat.h"
+
 #include "binlog/storage/log_storage.h"
 #include "binlog/storage/manifest_folder.h"
 #include "io/files.h"
@@ -50,6 +52,24 @@ class DirectoryStorage final : public LogStorage {
     if (found->kind != io::Status::Kind::regular) throw Error(ErrorCode::damaged, "its manifest is not a regular file");
     return io::read_file(path, Manifest::max_size);
   }
+
+  std::vector<RecordName> list_records(const std::string& kind) override {
+    const auto entries_of = [&](const io::Path& folder) {
+      const bool there = io::fs().status(root() / folder).value_or(io::Status{}).kind == io::Status::Kind::directory;
+      return there ? io::fs().list(root() / folder) : std::vector<std::string>();
+    };
+    std::vector<RecordName> names;
+    for (const std::string& one : kind.empty() ? entries_of(records_folder) : std::vector{kind}) {
+      const io::Path folder = io::Path(records_folder) / one;
+      for (const std::string& entry : entries_of(folder)) {
+        if (auto name = RecordName::parse((folder / entry).native())) names.push_back(std::move(*name));
+      }
+    }
+    std::ranges::sort(names);
+    return names;
+  }
+
+  Buffer read_record(const RecordName& name) override { return io::read_file(root() / name.path(), max_record_size); }
 
   std::optional<RewrapRecord> unfinished_rotation() override { return RewrapRecord::load(root()); }
 

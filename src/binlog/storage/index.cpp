@@ -7,6 +7,7 @@
 #include "binlog/storage/decompressor.h"
 #include "binlog/storage/log_name.h"
 #include "binlog/storage/manifest_folder.h"
+#include "binlog/storage/records.h"
 #include "binvault/error.h"
 #include "io/files.h"
 
@@ -101,6 +102,7 @@ void replace_index(const io::Path& path, const Index& index, const Index& droppe
     // oldest files are absent, which readers take for purged.
     const io::Path directory = io::parent_of(path);
     for (const IndexEntry& entry : dropped) remove_log(directory, entry.name);
+    remove_records(directory, names_of(dropped));
     write_index(path, index);
   }
 }
@@ -124,6 +126,7 @@ std::vector<std::string> finish_removal(const io::Path& path, const Index& index
     const bool newer = index.empty() || LogName::parse(entry.name) > LogName::parse(index.back().name);
     if (!newer && !kept.contains(entry.name) && remove_log(directory, entry.name)) removed.push_back(entry.name);
   }
+  remove_records(directory, removed);
   io::fs().sync_directory(directory);
   io::fs().remove(list);
   return removed;

@@ -8,6 +8,7 @@
 
 #include "base/buffer.h"
 #include "binlog/storage/discovery.h"
+#include "binlog/storage/records.h"
 #include "binlog/storage/rewrap_record.h"
 #include "binlog/storage/stored_file.h"
 
@@ -53,6 +54,10 @@ class LogStorage : public std::enable_shared_from_this<LogStorage> {
   [[nodiscard]] virtual bool has_manifest(const std::string& name) = 0;
   /// A log's manifest, still sealed. Nothing if it has none.
   [[nodiscard]] virtual std::optional<Buffer> read_manifest(const std::string& name) = 0;
+  /// The records of one kind, or of all for an empty `kind`, sorted. Some may be of logs or passwords that are gone.
+  [[nodiscard]] virtual std::vector<RecordName> list_records(const std::string& kind) = 0;
+  /// A record, still sealed. Throws `not_found` if it is not there.
+  [[nodiscard]] virtual Buffer read_record(const RecordName& name) = 0;
   /// The record of a key rotation that may have torn a header here.
   [[nodiscard]] virtual std::optional<RewrapRecord> unfinished_rotation() { return std::nullopt; }
 

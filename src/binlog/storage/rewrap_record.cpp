@@ -13,13 +13,13 @@ namespace {
 
 constexpr std::string_view record_magic = "binvault rewrap\n";
 constexpr std::uint32_t record_version = 1;
-constexpr std::size_t max_record_size = 16U << 20;
+constexpr std::size_t max_rewrap_record_size = 16U << 20;
 
 }  // namespace
 
 std::optional<RewrapRecord> RewrapRecord::load(const io::Path& directory) {
   try {
-    return decode(io::read_file(path_in(directory), max_record_size).bytes(), path_in(directory));
+    return decode(io::read_file(path_in(directory), max_rewrap_record_size).bytes(), path_in(directory));
   } catch (const Error& error) {
     if (error.code() == ErrorCode::not_found) return std::nullopt;
     throw;

@@ -5,6 +5,7 @@
 #include "binlog/format/control_events.h"
 #include "binlog/scan/file_scan.h"
 #include "binlog/storage/manifest_folder.h"
+#include "binlog/storage/records.h"
 #include "binvault/diagnostics.h"
 
 namespace binvault::binlog {
@@ -70,6 +71,7 @@ std::shared_ptr<LogFile> MirrorLog::copy_under(LogFile& file, std::uint64_t size
     copy->start_writeback(at, part.size());
   }
   copy->sync();
+  copy_records(file, *copy);
   return copy;
 }
 
