@@ -94,6 +94,7 @@ class Walker {
     if (event.type() != EventType::transaction_payload) return take_plain(event, rows, other);
     unpack_payload(event, [&](const Event& inner) { take_plain(inner, rows, other); });
   }
+  void set_server_version(std::uint32_t version) { maps_.set_server_version(version); }
 
  private:
   template <class Rows, class Other>
