@@ -48,9 +48,13 @@ std::optional<Certificate> certificate_option(const Arguments& arguments, const 
 }
 
 replication::SourceOptions login_from(const Arguments& arguments, const std::string& role) {
+  return login_from(arguments, role, endpoint_option(arguments, role));
+}
+
+replication::SourceOptions login_from(const Arguments& arguments, const std::string& role, Endpoint endpoint) {
   const std::string prefix = role + '-';
   require_with(arguments, role, prefix + "user");
-  replication::SourceOptions login{endpoint_option(arguments, role), *account_option(arguments, prefix)};
+  replication::SourceOptions login{std::move(endpoint), *account_option(arguments, prefix)};
   login.ssl_mode = ssl_mode_option(arguments, prefix);
   login.ssl_ca = arguments.get(prefix + "ssl-ca").value_or("");
   login.certificate = certificate_option(arguments, prefix);

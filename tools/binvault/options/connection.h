@@ -18,5 +18,8 @@ void require_with(const Arguments& arguments, const std::string& option, const s
                                                                          const std::string& prefix);
 /// How to log in to the server that `--ROLE` names, from the `--ROLE-*` options.
 [[nodiscard]] replication::SourceOptions login_from(const Arguments& arguments, const std::string& role);
+/// The same for a caller that reads `--ROLE` itself.
+[[nodiscard]] replication::SourceOptions login_from(const Arguments& arguments, const std::string& role,
+                                                    replication::Endpoint endpoint);
 
 }  // namespace binvault::tool
