@@ -92,6 +92,8 @@ struct Selection {
   bool allow_gaps = false;    ///< Read on past missing files and damage, with a warning for each.
   /// If there are any: only transactions with row events for such a table. Each is `DB.NAME`, where `*` is any text.
   std::vector<std::string> tables{};
+  /// Fail, before any output, if the logs do not reach `stop_time` or the GTIDs of `include`. Otherwise that warns.
+  bool require_stop = false;
 };
 
 struct Extracted {
@@ -125,6 +127,10 @@ class LogView {
   [[nodiscard]] GtidSet gtid_executed() const;
   /// The GTIDs that came before the oldest file.
   [[nodiscard]] GtidSet gtid_purged() const;
+
+  /// Why the logs, as they are now, do not reach the selection's stop time or included GTIDs, with the last moment that
+  /// they do cover. Nothing if they do. A `Reader` does not ask by itself, since it may be waiting for more.
+  [[nodiscard]] std::optional<Error> shortfall(const Selection& selection) const;
 
   /// An empty file name means the oldest file. Throws `not_found` unless an event begins, or the file ends, there.
   [[nodiscard]] Reader read_from(const Position& start, Unfinished unfinished = Unfinished::skip) const;

@@ -6,6 +6,7 @@
 #include "base/text.h"
 #include "binlog/history/chain.h"
 #include "binlog/history/manifest_checks.h"
+#include "binlog/history/reach.h"
 #include "binlog/history/start_file.h"
 #include "binlog/scan/file_scan.h"
 
@@ -65,6 +66,13 @@ std::vector<Break> Coverage::before_reading() {
     }
   }
   take(breaks, judge_stop_position());
+  if (selection_.require_stop) {
+    // Even a reader that goes on past gaps must not.
+    if (const auto found = judge_reach(files_, selection_, keyring_)) throw found->to_error();
+    had_stop_time_ = true;
+  } else if (selection_.stop_time && !selection_.stop) {
+    had_stop_time_ = complete_until(files_, keyring_, *selection_.stop_time, Look::ends_only) >= selection_.stop_time;
+  }
   return breaks;
 }
 
@@ -90,8 +98,18 @@ std::vector<Break> Coverage::after_reading(const ReadOutcome& outcome) const {
     }
   }
   take(breaks, judge_backup_against_stop(outcome));
+  take(breaks, judge_stop(outcome));
   take(breaks, judge_end(outcome));
   return breaks;
+}
+
+/// Whether the reader came to the logs' end before the stop time, or before GTIDs that were asked for.
+std::optional<Break> Coverage::judge_stop(const ReadOutcome& outcome) const {
+  if (outcome.reached_stop || had_stop_time_ || selection_.stop) return std::nullopt;
+  if (selection_.include && outcome.covered.contains(*selection_.include)) return std::nullopt;
+  auto found = judge_reach(files_, selection_, keyring_);
+  if (found || selection_.include || !selection_.stop_time) return found;
+  return Break{Kind::early_end, Certainty::possible, "the logs reached the stop time only after they were read"};
 }
 
 /// Whether the logs ran out before the request did.

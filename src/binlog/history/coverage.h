@@ -35,6 +35,7 @@ class Coverage {
   [[nodiscard]] std::optional<Break> judge_stop_position() const;
   [[nodiscard]] std::optional<Break> judge_backup_against_stop(const ReadOutcome& outcome) const;
   [[nodiscard]] std::optional<Break> judge_end(const ReadOutcome& outcome) const;
+  [[nodiscard]] std::optional<Break> judge_stop(const ReadOutcome& outcome) const;
   void collect_gtids();
   [[nodiscard]] std::optional<Break> hidden_start(const GtidSet& known, Break::Certainty certainty) const;
   [[nodiscard]] bool meets_backup(const GtidSet& known) const;
@@ -46,8 +47,9 @@ class Coverage {
   Keyring* keyring_;
   std::optional<FileHead> head_;  // Of the first file.
   std::optional<Gtid> first_gtid_;
-  GtidSet collected_;      // The logs' GTIDs, as far as `collect_gtids` had to look.
-  bool overlaps_ = false;  // The backup has the start of the logs, and so all that their server had before.
+  bool had_stop_time_ = false;  // Before the reading began, the files' ends showed that they reach the stop time.
+  GtidSet collected_;           // The logs' GTIDs, as far as `collect_gtids` had to look.
+  bool overlaps_ = false;       // The backup has the start of the logs, and so all that their server had before.
 };
 
 }  // namespace binvault::binlog::history

@@ -1,5 +1,6 @@
 // The public `Reader`, a thin face of `TransactionReader`.
 
+#include "binlog/history/reach.h"
 #include "binlog/read/transaction_reader.h"
 
 namespace binvault {
@@ -31,7 +32,13 @@ Reader LogView::read_after(const GtidSet& gtids) const {
       std::make_unique<Reader::State>(catalog_, binlog::Route::after(*catalog_, gtids), Unfinished::skip, false));
 }
 
+std::optional<Error> LogView::shortfall(const Selection& selection) const {
+  const auto found = binlog::history::judge_reach(catalog_->files(), selection, catalog_->keyring());
+  return found ? std::optional(found->to_error()) : std::nullopt;
+}
+
 Reader LogView::read(const Selection& selection, Unfinished unfinished) const {
+  if (const auto error = selection.require_stop ? shortfall(selection) : std::nullopt) throw Error(*error);
   check_not_reset(*catalog_, selection.start.value_or(Position{}), selection.exclude);
   return Reader(std::make_unique<Reader::State>(catalog_, binlog::Route::plan(*catalog_, selection), unfinished, true));
 }

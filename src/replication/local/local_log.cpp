@@ -81,6 +81,7 @@ void LocalLog::stop_at(const Selection& stop) {
   const auto route = binlog::Route::plan(catalog, stop);
   binlog::history::Coverage coverage(route.all, route.first, route.selection, catalog.keyring());
   for (const auto& found : coverage.before_reading()) throw found.to_error();
+  if (const auto error = view_->shortfall(route.selection)) report(Severity::warning, error->what());
   bounds_ = route.selection;
 }
 

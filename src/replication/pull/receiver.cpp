@@ -10,6 +10,14 @@
 
 namespace binvault::replication {
 
+namespace {
+
+std::chrono::sys_seconds time_at(const SourceFacts& source) {
+  return std::chrono::sys_seconds(std::chrono::seconds(std::time(nullptr) + source.clock_lead));
+}
+
+}  // namespace
+
 std::unique_ptr<Receiver> Receiver::make(Log& log, LocalLog& local_log, PullStatus& status) {
   if (local_log.options().mirror) return std::make_unique<MirrorReceiver>(log, local_log, status);
   return std::make_unique<GtidReceiver>(log, local_log, status);
@@ -40,15 +48,18 @@ Receiver::End Receiver::follow(Channel& channel, const SourceFacts& source) {
     return take_packets(channel, stream);
   } catch (const SqlError& error) {
     drop_open_transaction();
+    completeness_.save();
     if (const auto end = error.number() == Errno::cannot_send_log ? explain_error(error) : std::nullopt) return *end;
     throw;
   } catch (...) {
     drop_open_transaction();
+    completeness_.save();
     throw;
   }
 }
 
 Receiver::End Receiver::take_packets(Channel& channel, Stream& stream) {
+  const auto began = time_at(stream.source);
   for (;;) {
     std::optional<Bytes> packet = channel.buffered();
     if (!packet) {
@@ -66,6 +77,11 @@ Receiver::End Receiver::take_packets(Channel& channel, Stream& stream) {
   if (!proven()) throw Error(ErrorCode::network, "it ended the stream early");
   log_.sync();
   settle(channel, stream);
+  if (options().once) {
+    check_caught_up(stream.source);
+    completeness_.note(began);
+  }
+  completeness_.save();
   return End::of_dump;
 }
 
@@ -109,6 +125,15 @@ void Receiver::take_event(const Event& event, Stream& stream) {
   }
 }
 
+/// A source also sends heartbeats while it skips GTIDs that the log has, so by GTIDs they count only once the log has
+/// all that the source had at the dump's start.
+void Receiver::note_idle(Stream& stream) {
+  const std::optional<GtidSet>& executed = stream.source.gtid_executed;
+  stream.caught_up = stream.caught_up || local_log_.options().mirror ||
+                     (executed && local_log_.view().gtid_executed().contains(*executed));
+  if (stream.caught_up && !stream.in_transaction) completeness_.note(time_at(stream.source));
+}
+
 void Receiver::settle(Channel& channel, Stream& stream) {
   if (!proven()) return;
   pause(stream);
@@ -121,6 +146,7 @@ void Receiver::settle(Channel& channel, Stream& stream) {
     log_.flush();  // Throws if a background write has failed, since an idle source sends no commit to show it.
   }
   if (!stream.described) return;
+  if (stream.idle) note_idle(stream);
 
   const std::int64_t age = stream.idle ? 0 : std::time(nullptr) + stream.source.clock_lead - stream.timestamp;
   status_.update([&](PullProgress& progress) {

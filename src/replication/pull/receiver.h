@@ -8,6 +8,7 @@
 #include "replication/protocol/channel.h"
 #include "replication/protocol/commands.h"
 #include "replication/protocol/sql_error.h"
+#include "replication/pull/completeness_recorder.h"
 #include "replication/pull/dump_handshake.h"
 #include "replication/pull/pull_status.h"
 
@@ -52,6 +53,7 @@ class Receiver {
     bool idle = false;  // The last event was a heartbeat.
     bool in_transaction = false;
     bool ask_again = false;
+    bool caught_up = false;       // A heartbeat now means that the source has nothing more.
     std::uint32_t timestamp = 0;  // Of the last event that was stored since a heartbeat.
     Position position{};          // Before the event at hand.
     std::optional<Position> unacknowledged{};
@@ -91,10 +93,12 @@ class Receiver {
   /// Syncs, acknowledges and updates the status. It runs only when the received bytes are used up, so that many
   /// transactions share the cost.
   void settle(Channel& channel, Stream& stream);
+  void note_idle(Stream& stream);
 
   Log& log_;
   LocalLog& local_log_;
   PullStatus& status_;
+  CompletenessRecorder completeness_{log_, local_log_};
   std::function<void()> at_next_;
   std::uint64_t transactions_ = 0;
   std::uint64_t transactions_reported_ = 0;

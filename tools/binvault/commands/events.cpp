@@ -3,6 +3,7 @@
 #include <string>
 #include <utility>
 
+#include "binvault/diagnostics.h"
 #include "binvault/reader.h"
 #include "commands/commands.h"
 #include "options/assurance.h"
@@ -164,6 +165,9 @@ Exit run_events(const Arguments& arguments) {
     for (const LogView& logs : sets) {
       Reader reader = logs.read(selection, Unfinished::include);
       for (const Event& event : reader) printer.print(reader, event);
+      if (const auto error = reader.finished() ? std::nullopt : logs.shortfall(selection)) {
+        report(Severity::warning, error->what());
+      }
     }
   }
   return printer.met_damage() ? Exit::failed : Exit::done;

@@ -8,13 +8,15 @@
 namespace binvault::tool {
 
 std::vector<Option> with_reading_options(std::vector<Option> options) {
-  options.insert(options.end(),
-                 {{"exclude-gtids", "SET", "Leave out these transactions, such as those that a backup has."},
-                  {"include-gtids", "SET", "Take only these transactions."},
-                  {"start-position", "FILE:POS", "Start here. POS alone is in the oldest file."},
-                  {"stop-position", "FILE:POS", "Stop before this. POS alone is in the newest file."},
-                  {"start-datetime", "TIME", "Start at this time, which is local unless it has a zone."},
-                  {"stop-datetime", "TIME", "Stop before this time."}});
+  options.insert(
+      options.end(),
+      {{"exclude-gtids", "SET", "Leave out these transactions, such as those that a backup has."},
+       {"include-gtids", "SET", "Take only these transactions."},
+       {"start-position", "FILE:POS", "Start here. POS alone is in the oldest file."},
+       {"stop-position", "FILE:POS", "Stop before this. POS alone is in the newest file."},
+       {"start-datetime", "TIME", "Start at this time, which is local unless it has a zone."},
+       {"stop-datetime", "TIME", "Stop before this time."},
+       {"require-stop", "", "Fail, before any output, if the logs do not reach the stop time or the included GTIDs."}});
   return with_keyring_options(with_assurance_options(std::move(options)));
 }
 
@@ -33,6 +35,7 @@ Selection selection_from(const Arguments& arguments) {
                       .stop_time = time_option(arguments, "stop-datetime"),
                       .include = gtids_option(arguments, "include-gtids"),
                       .exclude = gtids_option(arguments, "exclude-gtids").value_or(GtidSet{})};
+  selection.require_stop = arguments.has("require-stop");
   if (selection.start_time && selection.stop_time && *selection.stop_time < *selection.start_time) {
     throw UsageError("--stop-datetime is before --start-datetime");
   }

@@ -1,0 +1,9 @@
+// The record of up to when the logs are complete.
+
+#include "binlog/history/reach.h"
+#include "harness.h"
+
+void binvault::test::fuzz(Bytes input) {
+  const auto [end, moment] = binlog::history::decode_complete(input, "the record");
+  insist(moment >= std::chrono::sys_seconds(), "a moment is never before 1970");
+}
