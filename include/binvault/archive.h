@@ -28,16 +28,31 @@ namespace binvault::archive {
 /// Whether the path begins with a scheme and "://".
 [[nodiscard]] bool is_url(const std::filesystem::path& path) noexcept;
 
+/// How to use a bucket. For a directory, anything but the defaults is `invalid_argument`.
+struct StoreOptions {
+  /// The server-side encryption that each write asks for: `AES256`, `aws:kms` or `aws:kms:dsse`.
+  std::string encryption{};
+  std::string kms_key_id{};
+  /// The storage class of closed files, such as `STANDARD_IA`. It must be one that can be read at once.
+  std::string storage_class{};
+  /// Read a bucket with versions as it was at this time, by the store's clock. Nothing can be written then.
+  std::optional<std::chrono::sys_time<std::chrono::milliseconds>> as_of{};
+};
+
 /// An archive's logs, for reading. The view has its own connection, so it meets no other user in the process. After
 /// `stop`, whatever waits for the store throws.
 [[nodiscard]] LogView open_logs(const std::string& url, const std::shared_ptr<Keyring>& keyring,
                                 const Assurance& assurance = {}, const std::stop_token& stop = {});
+[[nodiscard]] LogView open_logs(const std::string& url, const std::shared_ptr<Keyring>& keyring,
+                                const Assurance& assurance, const std::stop_token& stop, const StoreOptions& store);
 
 /// While it lives, every function that only reads logs takes the URL as a directory. The URL may go on to name one log.
 class Mount {
  public:
   /// Once every mount of the URL has been told to `stop`, whatever waits for the store throws.
   explicit Mount(const std::string& url, const std::stop_token& stop = {});
+  /// Throws `invalid_argument` while the URL is mounted as of another time.
+  Mount(const std::string& url, const std::stop_token& stop, const StoreOptions& store);
   Mount(Mount&&) noexcept;
   Mount& operator=(Mount&&) noexcept;
   ~Mount();
@@ -49,6 +64,8 @@ class Mount {
 
 /// The archive's sealed keys, as a keyring that cannot be changed. It finds keys that arrive later too.
 [[nodiscard]] std::shared_ptr<KeyringFile> open_keys(const std::string& url, const PassphraseSource& passphrase);
+[[nodiscard]] std::shared_ptr<KeyringFile> open_keys(const std::string& url, const PassphraseSource& passphrase,
+                                                     const StoreOptions& store);
 
 struct PushOptions {
   std::shared_ptr<Keyring> keyring{};  ///< Opens the logs.
@@ -62,6 +79,7 @@ struct PushOptions {
   DiagnosticSink diagnostics{};                                  ///< Hears this archiver. By default the global sink.
   /// Never delete or overwrite an object. `prune`, run with other credentials, tidies up.
   bool append_only = false;
+  StoreOptions store{};
 };
 
 struct Pushed {
@@ -75,7 +93,7 @@ struct Pushed {
 /// The one writer of an archive. It changes nothing in the logs' directory, and is safe beside their writer.
 ///
 /// A refusal comes before any change: `locked` if the archive has another writer, `exists` if it has another history,
-/// and `invalid_argument` for plain logs. One thread at a time may call, apart from `has` and `status`.
+/// and `invalid_argument` for plain logs. One thread at a time may call, apart from `has`, `prove` and `status`.
 class Archiver {
  public:
   /// `path` is a directory or an index, and need not exist yet. Sends no request.
@@ -84,17 +102,22 @@ class Archiver {
   Archiver& operator=(Archiver&&) noexcept;
   ~Archiver();
 
-  /// Throws any refusal, and changes nothing. Returns any other failure, as of a store that takes longer than
-  /// `patience`.
+  /// Throws any refusal, and then tries whether the store can be written, listed and read. Returns any other failure,
+  /// as of a store that takes longer than `patience`.
   [[nodiscard]] std::optional<Error> check(std::chrono::milliseconds patience);
+  /// Only the refusals of `check`, for a quick start. It writes nothing, and ignores other failures.
+  void check_refusals(std::chrono::milliseconds patience);
   /// Uploads all that the archive lacks.
   Pushed push(const Progress& progress = {}, const std::stop_token& stop = {});
   /// Does that every interval, and rides out failures, which it tells through `report`. It throws only a refusal.
   /// After `stop` it goes on for at most two seconds. Returns whether the archive then has every transaction.
   bool follow(const std::stop_token& stop);
 
-  /// Whether a closed file is known to be in the archive, or to have been pruned there. Neither asks the store.
+  /// Whether the archive's copy of a closed file was read back and proven within the last minute, or was pruned there.
+  /// It never waits: if not, it starts that proof in the background. The next push repairs a copy that fails.
   [[nodiscard]] bool has(const std::string& file) const;
+  /// Like `has`, but waits for the proof for up to `patience`.
+  [[nodiscard]] bool prove(const std::string& file, std::chrono::milliseconds patience) const;
   [[nodiscard]] ArchiveStatus status() const;
 
  private:
@@ -111,9 +134,13 @@ class Archiver {
 /// the report is that of `verify`. Without one it has only the files' names, and nothing is authenticated.
 [[nodiscard]] Report pull(const std::string& url, const std::filesystem::path& directory, Keyring* keyring,
                           const Progress& progress = {}, const Assurance& assurance = {});
+[[nodiscard]] Report pull(const std::string& url, const std::filesystem::path& directory, Keyring* keyring,
+                          const Progress& progress, const Assurance& assurance, const StoreOptions& store);
 
 /// The oldest files that were last written before this time. The newest file and all keys stay. `keyring` may be null,
 /// as for `purge`.
 std::vector<Removal> prune(const std::string& url, std::chrono::sys_seconds before, Prune prune, Keyring* keyring);
+std::vector<Removal> prune(const std::string& url, std::chrono::sys_seconds before, Prune prune, Keyring* keyring,
+                           const StoreOptions& store);
 
 }  // namespace binvault::archive

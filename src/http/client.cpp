@@ -10,6 +10,7 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "crypto/primitives.h"
+#include "http/signature.h"
 #include "http/url.h"
 
 namespace binvault::http {
@@ -18,10 +19,6 @@ namespace {
 constexpr int poll_milliseconds = 50;
 constexpr long buffer_size = 512 << 10;
 constexpr std::size_t max_header_bytes = 256 << 10;
-
-bool is_token(std::string_view text) {
-  return !text.empty() && std::ranges::all_of(text, [](char c) { return c > ' ' && c < '\x7f' && c != ':'; });
-}
 
 /// Text for libcurl, in memory that is wiped.
 Buffer c_string(std::initializer_list<std::string_view> parts) {
@@ -32,12 +29,6 @@ Buffer c_string(std::initializer_list<std::string_view> parts) {
 }
 
 const char* chars_of(const Buffer& text) { return to_text(text.bytes()).data(); }
-
-Origin checked_origin(const std::string& url) {
-  if (auto origin = origin_of(url)) return std::move(*origin);
-  throw Error(ErrorCode::invalid_argument,
-              "a URL must be well-formed, begin with http:// or https://, and name no user");
-}
 
 Fault fault_of(CURLcode code) {
   switch (code) {
@@ -59,13 +50,11 @@ class Transfer {
     if (!handle_) throw std::bad_alloc();
     set_connection();
     set_method();
-    for (const auto& [name, value] : request.headers) add_header(name, value);
-    if (request.signature) {
-      set_signature(*request.signature);
-    } else {
-      // Turns off the wait for "100 Continue". Not for signed requests: libcurl before 8.1 would sign this line.
-      add_header_line(c_string({"Expect:"}));
-    }
+    const auto now = std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now());
+    const Headers with_signature = request.signature ? signed_headers(request, now) : Headers{};
+    for (const auto& [name, value] : request.signature ? with_signature : request.headers) add_header(name, value);
+    // "100 Continue" lets a server refuse a body before it is sent. A small body is not worth that round trip.
+    if (std::ssize(request.body) < buffer_size) add_header_line(c_string({"Expect:"}));
     set(CURLOPT_HTTPHEADER, headers_.get());
     set(CURLOPT_HEADERFUNCTION, &receive<&Transfer::take_header>);
     set(CURLOPT_HEADERDATA, this);
@@ -134,26 +123,11 @@ class Transfer {
     if (method != "PUT" && method != "POST") return;
     set(CURLOPT_UPLOAD, 1L);
     set(CURLOPT_INFILESIZE_LARGE, static_cast<curl_off_t>(request_.body.size()));
-    // Where libcurl asks for "100 Continue", a small body is not worth the round trip.
-    set(CURLOPT_EXPECT_100_TIMEOUT_MS, std::ssize(request_.body) >= buffer_size ? 250L : 1L);
+    set(CURLOPT_EXPECT_100_TIMEOUT_MS, 250L);
     set(CURLOPT_READFUNCTION, &give_body);
     set(CURLOPT_READDATA, this);
     set(CURLOPT_SEEKFUNCTION, &rewind_body);
     set(CURLOPT_SEEKDATA, this);
-  }
-
-  void set_signature(const AwsSignature& signature) {
-    if (!is_token(signature.region) || !is_token(signature.service) || !is_token(signature.access_key)) {
-      throw Error(ErrorCode::invalid_argument, "a region or an access key is empty, or has a space or a colon in it");
-    }
-    constexpr std::string_view digest = "x-amz-content-sha256";
-    if (std::ranges::none_of(request_.headers,
-                             [&](const auto& header) { return lower_case(header.first) == digest; })) {
-      add_header(digest, to_hex(crypto::sha256(request_.body)));
-    }
-    set(CURLOPT_AWS_SIGV4, cat("aws:amz:", signature.region, ':', signature.service).c_str());
-    set(CURLOPT_USERNAME, signature.access_key.c_str());
-    set(CURLOPT_PASSWORD, chars_of(c_string({to_text(signature.secret_key->reveal())})));
   }
 
   void add_header(std::string_view name, std::string_view value) {

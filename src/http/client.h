@@ -29,21 +29,25 @@ struct Options {
   std::function<bool()> cancelled{};
 };
 
-/// AWS Signature Version 4. It covers every header of the request, and the body through `x-amz-content-sha256`,
-/// which is computed unless the request has it. The URL must be in canonical form: encoded by `percent_encode`, with
-/// its query sorted, and `=` after each name.
+using Headers = std::vector<std::pair<std::string, std::string>>;
+
+/// AWS Signature Version 4. It covers every header of the request. The URL's path and query must be encoded by
+/// `percent_encode`.
 struct AwsSignature {
   std::string region;
   std::string service;
   std::string access_key;
   const Secret* secret_key;
+  bool covers_body = true;
+  /// Google's form of it, in which each `x-amz-` header becomes an `x-goog-` header. Google refuses a mix of the two.
+  bool for_google = false;
 };
 
 /// The memory that a request points to must outlive `Client::send`.
 struct Request {
   std::string method = "GET";
   std::string url{};
-  std::vector<std::pair<std::string, std::string>> headers{};
+  Headers headers{};
   /// Sent with PUT and POST.
   Bytes body{};
   std::optional<AwsSignature> signature{};

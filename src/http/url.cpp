@@ -3,10 +3,12 @@
 #include <arpa/inet.h>
 #include <curl/curl.h>
 
+#include <algorithm>
 #include <memory>
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "binvault/error.h"
 
 namespace binvault::http {
 
@@ -47,6 +49,16 @@ std::optional<Origin> origin_of(const std::string& url) {
   const std::string scheme = part(CURLUPART_SCHEME);
   if (scheme != "http" && scheme != "https") return std::nullopt;
   return Origin{scheme == "https", part(CURLUPART_HOST), part(CURLUPART_PORT)};
+}
+
+Origin checked_origin(const std::string& url) {
+  if (auto origin = origin_of(url)) return std::move(*origin);
+  throw Error(ErrorCode::invalid_argument,
+              "a URL must be well-formed, begin with http:// or https://, and name no user");
+}
+
+bool is_token(std::string_view text) {
+  return !text.empty() && std::ranges::all_of(text, [](char c) { return c > ' ' && c < '\x7f' && c != ':'; });
 }
 
 }  // namespace binvault::http

@@ -24,5 +24,10 @@ struct Origin {
 
 /// Nothing unless `url` is a well-formed http or https URL, without a user or a password.
 [[nodiscard]] std::optional<Origin> origin_of(const std::string& url);
+/// Throws `invalid_argument` where `origin_of` gives nothing.
+[[nodiscard]] Origin checked_origin(const std::string& url);
+
+/// Whether the text can be a method or a header's name.
+[[nodiscard]] bool is_token(std::string_view text);
 
 }  // namespace binvault::http

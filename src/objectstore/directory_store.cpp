@@ -2,9 +2,11 @@
 
 #include <algorithm>
 #include <set>
+#include <system_error>
 
 #include "base/cat.h"
 #include "io/files.h"
+#include "objectstore/probe.h"
 
 namespace binvault::objectstore {
 namespace {
@@ -32,13 +34,14 @@ bool unless(ErrorCode code, const Action& action) {
 }
 
 Object object_of(std::string key, const io::Status& status) {
-  return {std::move(key), status.size, std::chrono::floor<std::chrono::seconds>(status.modified)};
+  return {std::move(key), status.size, std::chrono::floor<std::chrono::seconds>(status.modified),
+          cat(status.identity.second, '-', status.size, '-', status.modified.time_since_epoch().count())};
 }
 
 class FileUpload final : public Upload {
  public:
-  FileUpload(io::Path path, std::optional<std::chrono::sys_seconds> modified, Cancelled cancelled)
-      : path_(std::move(path)), modified_(modified), cancelled_(std::move(cancelled)) {
+  FileUpload(io::Path path, std::optional<std::chrono::sys_seconds> modified, Overwrite overwrite, Cancelled cancelled)
+      : path_(std::move(path)), modified_(modified), overwrite_(overwrite), cancelled_(std::move(cancelled)) {
     if (!io::exists(path_.parent_path())) io::make_directories(path_.parent_path());
     file_ = io::fs().create_pending(path_);
   }
@@ -54,8 +57,7 @@ class FileUpload final : public Upload {
 
   bool commit() override {
     if (modified_) file_->set_modified(*modified_);
-    return as_store(
-        [&] { return unless(ErrorCode::exists, [&] { io::publish_durably(*file_, path_, Overwrite::no); }); });
+    return as_store([&] { return unless(ErrorCode::exists, [&] { io::publish_durably(*file_, path_, overwrite_); }); });
   }
 
  private:
@@ -63,6 +65,7 @@ class FileUpload final : public Upload {
 
   io::Path path_;
   std::optional<std::chrono::sys_seconds> modified_;
+  Overwrite overwrite_;
   Cancelled cancelled_;
   std::unique_ptr<io::File> file_;
   std::uint64_t size_ = 0;
@@ -71,14 +74,16 @@ class FileUpload final : public Upload {
 
 class DirectoryStore final : public ObjectStore {
  public:
-  DirectoryStore(io::Path root, Cancelled cancelled) : root_(std::move(root)), cancelled_(std::move(cancelled)) {}
+  DirectoryStore(const Location& location, Cancelled cancelled)
+      : url_(location.url), root_(location.path), cancelled_(std::move(cancelled)) {}
 
-  std::vector<Object> list(const std::string& folder, const std::string& after) override {
+  std::vector<Object> list_first(const std::string& folder, const std::string& after, std::size_t limit) override {
     std::vector<Object> objects;
     walk(folder, after, [&](const std::string& key, const io::Status& status) {
       if (!is_temporary(key)) objects.push_back(object_of(key, status));
     });
     std::ranges::sort(objects, {}, &Object::key);
+    objects.resize(std::min(limit, objects.size()));
     return objects;
   }
 
@@ -95,20 +100,18 @@ class DirectoryStore final : public ObjectStore {
     return as_store([&] { return unless(ErrorCode::not_found, fill); });
   }
 
-  bool create(const std::string& key, Bytes content) override {
-    FileUpload upload = as_store([&] { return FileUpload(root_ / key, std::nullopt, cancelled_); });
-    upload.write(content);
-    return upload.commit();
-  }
+  bool create(const std::string& key, Bytes content) override { return put(key, content, Overwrite::no); }
+  void replace(const std::string& key, Bytes content) override { put(key, content, Overwrite::yes); }
 
-  std::unique_ptr<Upload> begin_upload(const Object& object) override {
-    return as_store([&] { return std::make_unique<FileUpload>(root_ / object.key, object.modified, cancelled_); });
+  std::unique_ptr<Upload> start_upload(const Object& object, Overwrite overwrite) override {
+    return as_store(
+        [&] { return std::make_unique<FileUpload>(root_ / object.key, object.modified, overwrite, cancelled_); });
   }
 
   void remove(const std::vector<std::string>& keys) override {
     std::set<io::Path> folders;
     for (const io::Path key : keys) {
-      as_store([&] { io::fs().remove(root_ / key); });
+      remove_file(root_ / key);
       folders.insert(key.parent_path());
     }
     for (io::Path folder : folders) {
@@ -123,12 +126,39 @@ class DirectoryStore final : public ObjectStore {
     });
   }
 
+  Guarantees probe(bool may_remove) override {
+    const ProbeObject object(*this, may_remove);
+    object.read_back(url_);
+    const bool exclusive = !create(object.key(), to_bytes(ProbeObject::content));
+    return {exclusive, exclusive};
+  }
+
  private:
   using Visit = std::function<void(const std::string& key, const io::Status&)>;
   /// No key is nested deeper than this. The limit also ends a loop of symbolic links.
   static constexpr std::ptrdiff_t max_depth = 4;
 
   static bool is_temporary(const io::Path& key) { return key.filename().native().starts_with(io::temporary_prefix); }
+
+  static void remove_file(const io::Path& path) {
+    try {
+      io::fs().remove(path);
+    } catch (const Error& error) {
+      const auto is_cause = [&](std::errc code) {
+        return std::string_view(error.what()).ends_with(std::make_error_code(code).message());
+      };
+      if (is_cause(std::errc::permission_denied) || is_cause(std::errc::operation_not_permitted)) {
+        throw RemovalRefused(error.what(), error.hint());
+      }
+      throw io::Unreachable(error.what(), error.hint());
+    }
+  }
+
+  bool put(const std::string& key, Bytes content, Overwrite overwrite) {
+    FileUpload file = as_store([&] { return FileUpload(root_ / key, std::nullopt, overwrite, cancelled_); });
+    file.write(content);
+    return file.commit();
+  }
 
   void walk(const std::string& folder, const std::string& after, const Visit& visit) const {
     as_store([&] {
@@ -146,6 +176,7 @@ class DirectoryStore final : public ObjectStore {
     });
   }
 
+  const std::string url_;
   const io::Path root_;
   const Cancelled cancelled_;
 };
@@ -153,7 +184,7 @@ class DirectoryStore final : public ObjectStore {
 }  // namespace
 
 std::shared_ptr<ObjectStore> open_directory_store(const Location& location, Cancelled cancelled) {
-  return std::make_shared<DirectoryStore>(location.path, std::move(cancelled));
+  return std::make_shared<DirectoryStore>(location, std::move(cancelled));
 }
 
 }  // namespace binvault::objectstore

@@ -41,7 +41,54 @@ void split_bucket(std::string_view rest, Location& location) {
   }
 }
 
+/// Refuses what a store would refuse only at the first closed file, or would silently ignore.
+void check_options(const Location& location) {
+  const Options& options = location.options;
+  const auto reject = [](const std::string& cause, std::string hint = {}) {
+    throw Error(ErrorCode::invalid_argument, cause, std::move(hint));
+  };
+  if (location.bucket.empty() && options.as_of) {
+    reject(cat(location.url, " is a directory, which keeps no versions, so it cannot be read as of an earlier time"),
+           "that takes an s3:// bucket with versioning; for a directory, read a snapshot of its file system");
+  }
+  if (location.bucket.empty() && !(options.encryption + options.kms_key_id + options.storage_class).empty()) {
+    reject(cat(location.url, " is a directory, which has neither server-side encryption nor storage classes"));
+  }
+  const bool uses_kms = options.encryption == "aws:kms" || options.encryption == "aws:kms:dsse";
+  if (!uses_kms && !options.encryption.empty() && options.encryption != "AES256") {
+    reject(
+        cat("server-side encryption is AES256, aws:kms or aws:kms:dsse, not '", printable(options.encryption), '\''));
+  }
+  if (!uses_kms && !options.kms_key_id.empty()) reject("a KMS key needs the server-side encryption aws:kms");
+  for (const std::string& value : {options.kms_key_id, options.storage_class}) {
+    if (std::ranges::any_of(value, [](char c) { return c <= ' ' || c > '~'; })) {
+      reject(cat("'", printable(value), "' has a space or a character that is not ASCII"));
+    }
+  }
+  if (is_cold_class(options.storage_class)) {
+    reject(cat("a file in the storage class ", options.storage_class, " cannot be read back to prove it sound"),
+           "use STANDARD_IA or GLACIER_IR, and let a lifecycle rule move old files under logs/ further");
+  }
+}
+
 }  // namespace
+
+bool is_cold_class(std::string_view storage_class) {
+  return storage_class == "GLACIER" || storage_class == "DEEP_ARCHIVE";
+}
+
+bool ObjectStore::upload(const Object& object, Overwrite overwrite, const std::function<void(Upload&)>& fill) {
+  constexpr unsigned max_tries = 3;
+  for (unsigned tries = 1;; ++tries) {
+    try {
+      const std::unique_ptr<Upload> started = start_upload(object, overwrite);
+      fill(*started);
+      return started->commit();
+    } catch (const UploadLost&) {
+      if (tries == max_tries) throw;
+    }
+  }
+}
 
 std::optional<Buffer> ObjectStore::read_whole(const Object& object, std::size_t limit) {
   if (object.size > limit) {
@@ -52,7 +99,7 @@ std::optional<Buffer> ObjectStore::read_whole(const Object& object, std::size_t 
   return read(object.key, 0, content.bytes()) ? std::optional(std::move(content)) : std::nullopt;
 }
 
-Location Location::parse(std::string_view url) {
+Location Location::parse(std::string_view url, Options options) {
   constexpr std::string_view s3 = "s3://";
   constexpr std::string_view file = "file://";
   if (url.size() > max_size) reject_url(cat("it is longer than ", max_size, " bytes"));
@@ -69,6 +116,8 @@ Location Location::parse(std::string_view url) {
   if (std::ranges::any_of(location.path, [](unsigned char c) { return c < ' ' || c == 0x7F; })) {
     reject_url("it has a control character");
   }
+  location.options = std::move(options);
+  check_options(location);
   return location;
 }
 

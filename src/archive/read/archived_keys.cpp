@@ -40,6 +40,17 @@ class ArchivedKeys final : public keyring::StoredKeyring {
   }
   [[nodiscard]] bool sealed() const override { return true; }
 
+  /// What a backup holds cannot be seen without its passphrase.
+  std::optional<std::string> hint_for_missing(const std::string& /*id*/) override {
+    const std::lock_guard lock(mutex_);
+    if (unopened_.empty()) return std::nullopt;
+    return cat(
+        "the archive has more keys under another passphrase, in ", unopened_.front(),
+        unopened_.size() > 1 ? cat(" and ", counted(unopened_.size() - 1, "earlier backup")) : "",
+        "; run `binvault keyring restore URL --keyring FILE --backup-passphrase-file P` once for each passphrase "
+        "that the archive has had, and read with that keyring");
+  }
+
   void add(const std::string& /*id*/, const Secret& /*key*/) override { refuse_change(); }
   void remove(const std::vector<std::string>& /*ids*/) override { refuse_change(); }
   MergeResult merge(KeyringFile& /*other*/) override { refuse_change(); }
@@ -71,6 +82,7 @@ class ArchivedKeys final : public keyring::StoredKeyring {
       report(Severity::warning,
              cat("the newest keys of ", name(), ", in ", unopened.front(), ", are under another passphrase"));
     }
+    unopened_ = std::move(unopened);
     loaded_ = backups.count;
   }
 
@@ -79,12 +91,18 @@ class ArchivedKeys final : public keyring::StoredKeyring {
   std::mutex mutex_;
   std::optional<std::uint64_t> loaded_;
   keyring::Entries entries_;
+  std::vector<std::string> unopened_;  // The last backup of each series under another passphrase, newest first.
 };
 
 }  // namespace
 
 std::shared_ptr<KeyringFile> open_keys(const std::string& url, const PassphraseSource& passphrase) {
-  return std::make_shared<ArchivedKeys>(Location::parse(url), passphrase);
+  return open_keys(url, passphrase, {});
+}
+
+std::shared_ptr<KeyringFile> open_keys(const std::string& url, const PassphraseSource& passphrase,
+                                       const StoreOptions& store) {
+  return std::make_shared<ArchivedKeys>(locate(url, store), passphrase);
 }
 
 }  // namespace binvault::archive

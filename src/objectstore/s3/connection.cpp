@@ -2,6 +2,7 @@
 
 #include <openssl/evp.h>
 
+#include <algorithm>
 #include <thread>
 
 #include "base/cat.h"
@@ -47,7 +48,8 @@ bool pause_at_least(std::chrono::milliseconds least, const Cancelled& cancelled)
 }  // namespace
 
 Connection::Connection(const Location& location, const Profile& profile, Cancelled cancelled)
-    : url_(location.url),
+    : location_(location),
+      prefix_(location.path.empty() ? "" : location.path + '/'),
       settings_(Settings::find(location.bucket, profile)),
       cancelled_(std::move(cancelled)),
       credentials_(profile, cancelled_) {}
@@ -62,14 +64,18 @@ http::Request Connection::request_for(const Call& call) const {
   for (const auto& [name, value] : call.query) {
     request.url += cat(std::exchange(separator, '&'), name, '=', http::percent_encode(value));
   }
-  if (!call.body.empty()) request.headers.emplace_back("Content-MD5", content_md5(call.body));
-  // The signature covers the MD5, so a second digest of a large body would only cost time.
-  if (call.body.size() > 1U << 20) request.headers.emplace_back("x-amz-content-sha256", "UNSIGNED-PAYLOAD");
+  if (call.method == "PUT" || !call.body.empty()) request.headers.emplace_back("Content-MD5", content_md5(call.body));
   return request;
 }
 
-http::Response Connection::send_once(http::Request request, const Credentials& credentials, bool is_cleanup) {
-  request.signature = {settings_.region, "s3", credentials.access_key, &credentials.secret_key};
+http::Response Connection::send_once(const Call& call, http::Request request, const Credentials& credentials) {
+  request.signature = {.region = settings_.region,
+                       .service = call.for_google ? "storage" : "s3",
+                       .access_key = credentials.access_key,
+                       .secret_key = &credentials.secret_key,
+                       // The signature covers the MD5, so a second digest of a large body would only cost time.
+                       .covers_body = call.body.size() <= 1U << 20,
+                       .for_google = call.for_google};
   if (!credentials.session_token.empty()) {
     request.headers.emplace_back("x-amz-security-token", to_text(credentials.session_token.reveal()));
   }
@@ -78,8 +84,8 @@ http::Response Connection::send_once(http::Request request, const Credentials& c
   http::Client client = std::move(idle_.back());
   idle_.pop_back();
   lock.unlock();
-  client.options().cancelled = is_cleanup ? nullptr : cancelled_;
-  client.options().total_timeout = std::chrono::milliseconds(is_cleanup ? 500 : 0);
+  client.options().cancelled = call.is_cleanup ? nullptr : cancelled_;
+  client.options().total_timeout = std::chrono::milliseconds(call.is_cleanup ? 500 : 0);
   http::Response response = client.send(request);
   lock.lock();
   idle_.push_back(std::move(client));
@@ -96,8 +102,8 @@ std::optional<Cause> Connection::failure_of(const Call& call, const http::Respon
                  "check AWS_ENDPOINT_URL, and any proxy on the way", Cause::Remedy::time};
   }
   if (!complaint) complaint.emplace();
-  const int status = complaint->code == "PreconditionFailed" ? 412 : response.status;
-  if (status == call.tolerated && complaint->code != "NoSuchBucket") return std::nullopt;
+  const bool tolerated = std::ranges::count(call.tolerated, status_of(response, *complaint)) > 0;
+  if (tolerated && complaint->code != "NoSuchBucket") return std::nullopt;
   redact(complaint->message, credentials.session_token);
   redact(complaint->message, credentials.secret_key);
   return Cause::of(response, *complaint, settings_.region);
@@ -105,8 +111,12 @@ std::optional<Cause> Connection::failure_of(const Call& call, const http::Respon
 
 /// A reply to HEAD has no body, so an expired token or a wrong clock shows only in the reply to a GET.
 std::optional<Cause> Connection::failure_of_get(const Call& head, const Credentials& credentials) {
-  const Call get{.method = "GET", .key = head.key, .headers = {{"Range", "bytes=0-0"}}, .tolerated = head.tolerated};
-  return failure_of(get, send_once(request_for(get), credentials, false), credentials);
+  const Call get{.method = "GET",
+                 .key = head.key,
+                 .query = head.query,
+                 .headers = {{"Range", "bytes=0-0"}},
+                 .tolerated = head.tolerated};
+  return failure_of(get, send_once(get, request_for(get), credentials), credentials);
 }
 
 http::Response Connection::send(const Call& call) {
@@ -116,9 +126,14 @@ http::Response Connection::send(const Call& call) {
     const auto credentials = credentials_.get();
     std::optional<Cause> cause;
     try {
-      http::Response response = send_once(request, *credentials, call.is_cleanup);
+      http::Response response = send_once(call, request, *credentials);
       cause = failure_of(call, response, *credentials);
-      if (!cause) return response;
+      if (!cause) {
+        if (call.method == "POST") {
+          response.status = status_of(response, Complaint::parse(response.text()).value_or(Complaint{}));
+        }
+        return response;
+      }
       if (call.method == "HEAD" && (response.status == 400 || response.status == 403)) {
         cause = failure_of_get(call, *credentials).value_or(*cause);
       }
@@ -139,7 +154,9 @@ http::Response Connection::send(const Call& call) {
 
 void Connection::fail(const Call& call, const Cause& cause) const {
   const bool reads = call.method == "GET" || call.method == "HEAD";
-  throw io::Unreachable(cat(reads ? "cannot read " : "cannot write to ", url_, ": ", cause.text), cause.hint);
+  const std::string message = cat(reads ? "cannot read " : "cannot write to ", location_.url, ": ", cause.text);
+  if (cause.status != 0) throw Refused(message, cause);
+  throw io::Unreachable(message, cause.hint);
 }
 
 }  // namespace binvault::objectstore::s3
