@@ -80,6 +80,8 @@ struct Report {
   /// The digest, in hex, of the newest manifest of the logs that `gtid_executed` describes, or empty. Keep it elsewhere
   /// and pass it as `Assurance::expect_head`, to show later that nothing was cut off or rolled back.
   std::string head{};
+  /// The transactions that forks left behind, which `gtid_executed` lacks.
+  GtidSet abandoned{};
 
   [[nodiscard]] bool ok() const noexcept;
 };

@@ -92,6 +92,11 @@ struct Selection {
   bool allow_gaps = false;    ///< Read on past missing files and damage, with a warning for each.
   /// If there are any: only transactions with row events for such a table. Each is `DB.NAME`, where `*` is any text.
   std::vector<std::string> tables{};
+  /// Only the transactions that forks left behind, which are otherwise left out. A stop before a fork keeps its ones
+  /// in.
+  bool abandoned = false;
+  /// Told which abandoned transactions a reader is about to leave out. By default that is reported as information.
+  std::function<void(const GtidSet&)> on_abandoned{};
   /// Fail, before any output, if the logs do not reach `stop_time` or the GTIDs of `include`. Otherwise that warns.
   bool require_stop = false;
 };
@@ -123,10 +128,12 @@ class LogView {
   [[nodiscard]] std::vector<FileInfo> files() const;
   /// The end of what is committed.
   [[nodiscard]] Position end() const;
-  /// Every whole transaction that the log has or had: for a relay log, the retrieved set.
+  /// Every whole transaction that the log has or had, but for abandoned ones: for a relay log, the retrieved set.
   [[nodiscard]] GtidSet gtid_executed() const;
   /// The GTIDs that came before the oldest file.
   [[nodiscard]] GtidSet gtid_purged() const;
+  /// The transactions that forks left behind, and that the source has not executed since. They count even if purged.
+  [[nodiscard]] GtidSet abandoned() const;
 
   /// Why the logs, as they are now, do not reach the selection's stop time or included GTIDs, with the last moment that
   /// they do cover. Nothing if they do. A `Reader` does not ask by itself, since it may be waiting for more.

@@ -3,6 +3,7 @@
 #include "base/backwards.h"
 #include "base/cat.h"
 #include "base/text.h"
+#include "binlog/history/forks.h"
 #include "binlog/history/manifest_checks.h"
 #include "binlog/scan/file_scan.h"
 #include "binlog/scan/scan_after_damage.h"
@@ -16,6 +17,8 @@ using Certainty = Break::Certainty;
 constexpr std::string_view find_a_copy = "take it from another copy of the logs";
 constexpr std::string_view keep_apart =
     "a server that is reset or restored begins a new history; keep each history in a directory of its own";
+constexpr std::string_view find_the_record =
+    "if binvault followed a failover there, take the folder records/fork from another copy of the logs";
 
 GtidSet expected_after(const FileHead& head, const FileEndState& end) {
   GtidSet expected = head.previous.value_or(GtidSet{});
@@ -48,8 +51,12 @@ class Chain::Link {
 
   [[nodiscard]] std::optional<Break> judge(const std::string& lost, bool using_gtids) const {
     if (auto found = judge_manifest_link(before_.head, after_.head)) return found;
-    const GtidSet forgotten = forgotten_by(after_.head, before_.head, end_);
-    if (!forgotten.empty() && !relay_) return foreign(cat("its previous GTIDs leave out ", forgotten.to_string()));
+    const GtidSet forgotten = after_.forks ? GtidSet{} : forgotten_by(after_.head, before_.head, end_);
+    if (!forgotten.empty() && !relay_) {
+      Break found = foreign(cat("its previous GTIDs leave out ", forgotten.to_string()));
+      if (!after_.head.previous->empty()) found.hint += cat("; ", find_the_record);
+      return found;
+    }
     if (!lost.empty()) {
       Break found = missing(lost);
       found.indexed = true;
@@ -73,6 +80,12 @@ class Chain::Link {
       return end_.closed ? blame(Kind::gap, after_.name, first_event_offset,
                                  cat(after_.name, " does not follow from ", before_.name), {})
                          : cut("it ends without them");
+    }
+    // A replica that recovers its relay log forgets all of its GTIDs. To forget only some is the mark of a fork.
+    if (!forgotten.empty() && !after_.head.previous->empty() && !may_have_stale_gtids(before_.head, before_.origin)) {
+      return doubt(Kind::other_history,
+                   cat(after_.name, " may not follow from ", before_.name, ": its previous GTIDs leave out ",
+                       forgotten.to_string(), "; ", find_the_record));
     }
     const bool lacks_gtids = end_.anonymous || after_.head.begins_anonymous() || before_.head.is_bare();
     const bool by_ends = !relay_ && lacks_gtids && end_.sound_end != 0;
@@ -149,6 +162,8 @@ std::optional<Break> Chain::enter(const StoredFile& file, FileHead head, const s
   Side side{file.name, file.origin, std::move(head)};
   if (end_.anonymous || !end_.gtids.empty()) using_gtids_ = !end_.ends_anonymous;
   std::optional<Break> found;
+  const GtidSet forgotten = side.head.previous ? known().without(*side.head.previous) : GtidSet{};
+  side.forks = !forgotten.empty() && begins_fork(file, side.head.own);
   if (side_) {
     const Link link(*side_, end_, side);
     found = link.judge(lost, using_gtids_);
@@ -169,6 +184,10 @@ std::optional<Break> Chain::enter(const StoredFile& file, FileHead head, const s
     restarts_.push_back({side.name, *side.head.previous});
   }
   skip_link();
+  if (side.forks) {
+    abandoned_.add(forgotten);
+    known_ = {};
+  }
   known_.add(side.head.previous.value_or(GtidSet{}));
   side_ = std::move(side);
   return found;
@@ -189,7 +208,7 @@ GtidSet Chain::known() const {
 std::vector<Break> Chain::doubts() const {
   const GtidSet all = known();
   std::vector<Break> found;
-  GtidSet named;
+  GtidSet named = abandoned_;
   for (const Restart& restart : backwards(restarts_)) {
     Break doubt{Kind::gap, Certainty::possible,
                 cat("the numbers jump where the server restarted, with ", restart.after)};
@@ -265,7 +284,7 @@ bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
 bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring) {
   const auto forgets = [&] { return !forgotten_by(after.head, before.head, before.end_state).empty(); };
   // A sample may have the GTID of a transaction that never ended.
-  return forgets() && (!before.complete(keyring) || forgets());
+  return forgets() && !begins_fork(*after.file, after.head.own) && (!before.complete(keyring) || forgets());
 }
 
 FileHead without_stale_gtids(FileHead head, Files files, std::size_t place, Keyring* keyring) {

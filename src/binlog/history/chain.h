@@ -19,7 +19,7 @@ class Chain {
   /// Leaves the next link unjudged. Call it when a file could not be read to its end.
   void skip_link();
 
-  /// Every GTID that the files so far have, or name as previous.
+  /// Every GTID that the files so far have, or name as previous, but for those that their forks abandoned.
   [[nodiscard]] GtidSet known() const;
   /// A possible gap for the GTIDs that a server skipped at each restart, unless a later file has them.
   [[nodiscard]] std::vector<Break> doubts() const;
@@ -32,6 +32,7 @@ class Chain {
     FileHead head;
     GtidSet known{};  // Only for a bare file: all GTIDs before it. The next file's previous GTIDs must be among them.
     std::optional<bool> linked{};  // Whether its manifest agrees with the file before, if it records that.
+    bool forks = false;            // Its previous GTIDs leave some out, and a fork's record explains that.
   };
   struct Restart {
     std::string after;
@@ -41,6 +42,7 @@ class Chain {
   std::optional<Side> side_;
   FileEndState end_;
   GtidSet known_;
+  GtidSet abandoned_;
   bool using_gtids_ = false;  // The last transaction so far had a GTID.
   std::vector<Restart> restarts_;
 };
@@ -62,8 +64,8 @@ struct FileEnds {
 [[nodiscard]] std::optional<Break> probe_link(FileEnds& before, const FileEnds& after, Keyring* keyring);
 /// Whether every file opens, has any manifest that it needs, and `probe_link` finds no certain break.
 [[nodiscard]] bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance = {});
-/// Whether `after` leaves out GTIDs that `before` has. In binary logs that is a reset. A replica that recovers its
-/// relay log starts its set anew too.
+/// Whether `after` leaves out GTIDs that `before` has, and is no fork. In binary logs that is a reset. A replica that
+/// recovers its relay log starts its set anew too.
 [[nodiscard]] bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring);
 
 /// Takes from the `head` of `files[place]` the previous GTIDs that the next file shows to be stale.

@@ -2,6 +2,7 @@
 
 #include "base/cat.h"
 #include "binlog/history/compare.h"
+#include "binlog/history/forks.h"
 #include "binlog/scan/file_scan.h"
 
 namespace binvault::binlog::history {
@@ -15,7 +16,8 @@ Break reset_at(const StoredFile& file, std::string_view what) {
 }
 
 /// Whether a purge, and not a reset, explains that `file` is gone. A purge takes only files that later ones continue.
-bool was_purged(const StoredFile& file, LogFile& held, const StoredFile& newest, Keyring* keyring) {
+bool was_purged(const StoredFile& file, LogFile& held, Files files, Keyring* keyring) {
+  const StoredFile& newest = *files.back();
   const auto head = tolerate(Unreadable::damaged, [&] { return FileHead::read(held); });
   // The newest file may be half written. If it stays unreadable, the reader that gets there reports it.
   const auto next =
@@ -24,6 +26,7 @@ bool was_purged(const StoredFile& file, LogFile& held, const StoredFile& newest,
   if (!head || !next) return true;
   GtidSet had = FileEndState::sample(held, *head).gtids;
   had.add(head->previous.value_or(GtidSet{}));
+  had = had.without(Forks::load(files, keyring).abandoned_after(file));
   const bool later =
       !file.origin || !newest.origin || file.origin->base != newest.origin->base || file.origin < newest.origin;
   return later && (head->relay || next->previous.value_or(had).contains(had));
@@ -48,7 +51,7 @@ std::optional<Break> ResetDetector::observe(Files files, Keyring* keyring) {
     Replacement now = Replacement::of(*file_, *held_, Scanner::no_limit, keyring);
     if (now.replaced) return now.replaced;
     if (now.successor) held_ = std::move(now.successor);
-    if (now.gone && !was_purged(*file_, *held_, newest, keyring)) return vanished(*file_);
+    if (now.gone && !was_purged(*file_, *held_, files, keyring)) return vanished(*file_);
   }
   if (held_ && file_->name == newest.name) return std::nullopt;
   // Until the newest file opens, the one before it stays held.

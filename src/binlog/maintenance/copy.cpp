@@ -115,6 +115,9 @@ class Copier {
     for (std::size_t i = 0; i < sets.size(); ++i) {
       for (const FileRef& file : Files(sets[i].files).first(sets[i].files.size() - to_read[i].size())) {
         verifier_.pass_over(*file);
+        if (!source_records_.of(*file).empty()) {
+          update_records(*file, LogFile::open(directory_ / file->name, keys_.directory));
+        }
         left_alone_.insert(file->name);
         sound_.insert(file->name);
       }
@@ -188,10 +191,21 @@ class Copier {
     return {sound, verifier_.last_passes()};
   }
 
+  /// Gives a copy that is up to date the records that its source has gained.
+  void update_records(const StoredFile& file, const LogFile& current) {
+    const std::vector<RecordName> names = source_records_.of(file);
+    if (names.empty()) return;
+    const std::vector<RecordName> had = old_records_.of(current.stored());
+    retire_records(current, had, copy_records(LogFile::open(file, keys_.source), names, current, had));
+  }
+
   void copy(const StoredFile& file, bool last_of_set) {
+    // Listed before the file is read, since a record may vouch for the bytes that were there when it was made.
+    const std::vector<RecordName> records = source_records_.of(file);
     CopyTarget target(file, directory_, keys_);
     if (target.is_current()) {
       target.confirm(read(file, last_of_set, [](Bytes) {}));
+      update_records(file, target.current());
       left_alone_.insert(file.name);
       return;
     }
@@ -213,8 +227,17 @@ class Copier {
       left_alone_.insert(file.name);
       return;
     }
-    copy_records(LogFile::open(file, keys_.source), copy);
-    const auto kept = target.publish(copy, verdict, options_.overwrite, [&] { manifests_.make_way(file.name); });
+    std::vector<RecordName> had = old_records_.of(copy.stored());
+    std::vector<RecordName> copied;
+    const bool is_new = !io::exists(target.path());
+    const auto kept = target.publish(copy, verdict, options_.overwrite, [&](bool set_aside) {
+      if (set_aside || is_new) {
+        for (const RecordName& name : std::exchange(had, {})) set_record_aside(directory_, name);
+      }
+      if (!records.empty()) copied = copy_records(LogFile::open(file, keys_.source), records, copy, had);
+      manifests_.make_way(file.name);
+    });
+    retire_records(copy, had, copied);
     if (verdict.sound) manifests_.add(copy, last_of_set);
     if (kept) {
       report(Severity::warning,
@@ -231,6 +254,8 @@ class Copier {
   ProgressMeter meter_;
   Verifier verifier_;
   CopyManifests manifests_;
+  RecordIndex source_records_;
+  RecordIndex old_records_;  // What the directory had before this run.
   std::set<std::string> left_alone_;
   std::set<std::string> sound_;
   std::vector<io::Path> set_aside_;

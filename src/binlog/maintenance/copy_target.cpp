@@ -84,13 +84,13 @@ CopyTarget::Time CopyTarget::time_for(LogFile& copy, Verdict verdict) const {
 }
 
 std::optional<io::Path> CopyTarget::publish(LogFile& copy, Verdict verdict, Overwrite overwrite,
-                                            const std::function<void()>& make_way) {
+                                            const std::function<void(bool)>& make_way) {
   std::optional<io::Path> kept;
   if (overwrite == Overwrite::yes && !is_continued_by(copy)) {
     kept = io::set_aside(path_, io::Content::log, io::Disposal::unlinked);
   }
   copy.disk_file().set_modified(time_for(copy, verdict));
-  make_way();
+  make_way(kept.has_value());
   io::publish_durably(copy.disk_file(), path_, old_status_ ? overwrite : Overwrite::no);
   return kept;
 }

@@ -34,10 +34,12 @@ class CopyTarget {
   /// Whether the old file must stay: it is sound, and `copy` is damaged and does not begin with it.
   [[nodiscard]] bool is_better_than(LogFile& copy, Verdict verdict);
   /// Gives the copy its name. Unless the copy begins with the old file, sets that aside and returns its new path.
-  /// Calls `make_way` just before the old file is replaced.
+  /// Calls `make_way` just before the old file is replaced, and tells it whether that was set aside.
   std::optional<io::Path> publish(LogFile& copy, Verdict verdict, Overwrite overwrite,
-                                  const std::function<void()>& make_way);
+                                  const std::function<void(bool)>& make_way);
 
+  /// The old file, after `looks_current` or `is_current` was true.
+  [[nodiscard]] const LogFile& current() const { return *old_; }
   [[nodiscard]] const io::Path& path() const noexcept { return path_; }
 
  private:

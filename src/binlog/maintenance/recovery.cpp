@@ -6,6 +6,7 @@
 #include "binlog/maintenance/recovery_plan.h"
 #include "binlog/manifest/manifest_writer.h"
 #include "binlog/storage/manifest_folder.h"
+#include "binlog/storage/records.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 #include "io/set_aside.h"
@@ -24,7 +25,11 @@ void set_files_aside(const RecoveryPlan& plan, std::vector<std::string>& changes
     if (repair.keep) keep(repair.file, io::Disposal::changed);
   }
   for (const RecoveryPlan::Drop& drop : plan.drops) {
-    if (drop.keep) keep(drop.file, io::Disposal::unlinked);
+    if (!drop.keep) continue;
+    keep(drop.file, io::Disposal::unlinked);
+    for (const RecordName& name : RecordIndex().of(StoredFile::at(plan.result.directory / drop.file))) {
+      set_record_aside(plan.result.directory, name);
+    }
   }
 }
 
@@ -57,6 +62,7 @@ void carry_out(const RecoveryPlan& plan, Keyring* keyring, std::vector<std::stri
   changes.insert(changes.end(), plan.notes.begin(), plan.notes.end());
   for (const RecoveryPlan::Drop& drop : plan.drops) {
     remove_log(set.directory, drop.file);
+    remove_records(set.directory, {drop.file});
     changes.push_back(
         cat("removed ", drop.file, drop.half_made ? ", which was half-made" : ", which had lost its start"));
   }

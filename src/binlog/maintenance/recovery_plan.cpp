@@ -5,6 +5,7 @@
 #include "base/cat.h"
 #include "binlog/format/control_events.h"
 #include "binlog/history/chain.h"
+#include "binlog/history/forks.h"
 #include "binlog/history/relay_spans.h"
 #include "binlog/maintenance/directory_lock.h"
 #include "binlog/maintenance/recovered_manifest.h"
@@ -227,7 +228,7 @@ class Planner {
 
     RecoveredSet& result = plan_.result;
     result.kind = scan.relay ? LogKind::relay : LogKind::binary;
-    if (scan.previous) result.gtids.add(*scan.previous);
+    if (scan.previous) history::add_previous_gtids(result.gtids, scanner.file(), *scan.previous);
     result.gtids.add(scan.gtids);
     result.anonymous = scan.anonymous;
   }

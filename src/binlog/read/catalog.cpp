@@ -21,6 +21,19 @@ std::vector<FileRef> Catalog::files_to_read() {
   return all;
 }
 
+GtidSet Catalog::gtids_of_history() {
+  const std::shared_ptr<const history::Forks> known = forks();
+  Committed now = committed();
+  if (known->all().empty()) return std::move(now.gtids);
+  const history::Fork& last = known->all().back();
+  return LogName::parse(now.end.file) < LogName::parse(last.file) ? last.kept : now.gtids;
+}
+
+GtidSet Catalog::abandoned() {
+  const GtidSet ever = forks()->ever_abandoned();
+  return ever.empty() ? ever : ever.without(gtids_of_history());
+}
+
 void Catalog::announce_change() {
   {
     const std::lock_guard lock(mutex_);

@@ -7,6 +7,7 @@
 
 #include "base/logger.h"
 #include "binlog/history/break.h"
+#include "binlog/history/forks.h"
 #include "binlog/history/start_file.h"
 #include "binlog/scan/scanner.h"
 #include "binvault/reader.h"
@@ -48,6 +49,12 @@ class Catalog {
   [[nodiscard]] virtual Extent extent(const StoredFile& file) = 0;
   [[nodiscard]] virtual Committed committed() = 0;
   [[nodiscard]] virtual history::Lineage lineage() const noexcept = 0;
+  /// Never null. It is the same object for as long as nothing can have changed.
+  [[nodiscard]] virtual std::shared_ptr<const history::Forks> forks() = 0;
+  /// The committed GTIDs or, if the files end before the last fork, those that the fork kept.
+  [[nodiscard]] GtidSet gtids_of_history();
+  /// `LogView::abandoned`.
+  [[nodiscard]] GtidSet abandoned();
   /// The break, if the logs were reset since the catalog first listed them.
   [[nodiscard]] virtual std::optional<history::Break> reset() { return std::nullopt; }
 

@@ -31,6 +31,16 @@ void LiveCatalog::publish(std::uint64_t serial, std::uint64_t end, GtidSet gtids
   announce_change();
 }
 
+std::shared_ptr<const history::Forks> LiveCatalog::forks() {
+  const std::lock_guard lock(mutex_);
+  return forks_;
+}
+
+void LiveCatalog::set_forks(history::Forks forks) {
+  const std::lock_guard lock(mutex_);
+  forks_ = std::make_shared<history::Forks>(std::move(forks));
+}
+
 void LiveCatalog::note_replacement() {
   const std::lock_guard lock(mutex_);
   replaced_ = files_.back()->ordinal;

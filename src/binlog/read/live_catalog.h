@@ -17,6 +17,7 @@ class LiveCatalog final : public Catalog {
   Extent extent(const StoredFile& file) override;
   Committed committed() override;
   [[nodiscard]] history::Lineage lineage() const noexcept override { return lineage_; }
+  std::shared_ptr<const history::Forks> forks() override;
 
   /// Lets readers see the newest file up to `end`. `serial` rises from state to state, since two threads may come out
   /// of order.
@@ -26,6 +27,8 @@ class LiveCatalog final : public Catalog {
   /// Adds the new newest file, and publishes its end in the same step. With `alone`, readers lose all the others.
   void add_current(const io::Path& path, bool alone, std::uint64_t serial, std::uint64_t end, GtidSet gtids);
 
+  /// Call it before the file that begins a new fork is added.
+  void set_forks(history::Forks forks);
   /// A copy has taken the name of the newest file, which readers may have open.
   void note_replacement();
 
@@ -47,6 +50,7 @@ class LiveCatalog final : public Catalog {
   std::uint64_t serial_ = 0;
   std::uint64_t end_ = 0;
   GtidSet gtids_;
+  std::shared_ptr<const history::Forks> forks_ = std::make_shared<history::Forks>();
   std::optional<std::uint64_t> replaced_;  // The ordinal of the last file that a copy replaced.
 };
 

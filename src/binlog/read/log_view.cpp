@@ -43,7 +43,13 @@ GtidSet LogView::gtid_purged() const {
   const std::vector<binlog::FileRef> files = catalog_->files();
   if (files.empty()) return {};
   const binlog::StoredFile& oldest = *files[binlog::history::oldest_present(files)];
-  return binlog::FileHead::read(oldest, catalog_->keyring()).previous.value_or(GtidSet{});
+  const GtidSet previous = binlog::FileHead::read(oldest, catalog_->keyring()).previous.value_or(GtidSet{});
+  return previous.without(catalog_->forks()->abandoned_after(oldest));
+}
+
+GtidSet LogView::abandoned() const {
+  static_cast<void>(catalog_->files());  // Learns of new files, and so of new forks.
+  return catalog_->abandoned();
 }
 
 }  // namespace binvault

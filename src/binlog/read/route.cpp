@@ -17,9 +17,20 @@ std::size_t place_of(Files files, const std::string& name) {
                                         " to ", files.back()->name));
 }
 
+/// A search from the newest file backwards would pass over abandoned transactions, or over a fork whose record is lost.
+history::Lineage lineage_for(Catalog& catalog, const Selection& selection) {
+  if (catalog.lineage() == history::Lineage::unknown) return history::Lineage::unknown;
+  const GtidSet executed = catalog.committed().gtids;
+  const auto is_ours = [&](const GtidRange& range) { return !executed.of(range.uuid).empty(); };
+  const bool may_be_abandoned = std::ranges::any_of(selection.exclude.without(executed).ranges(), is_ours);
+  const bool forked = !catalog.forks()->all().empty();
+  const bool unsure = forked ? selection.include || selection.stop : may_be_abandoned;
+  return unsure ? history::Lineage::unknown : history::Lineage::one_writer;
+}
+
 }  // namespace
 
-Route Route::plan(Catalog& catalog, Selection selection) {
+Route Route::plan(Catalog& catalog, Selection selection, History history) {
   std::vector<FileRef> all = catalog.files_to_read();
   const auto named = [](const std::optional<Position>& position) { return position && !position->file.empty(); };
   std::size_t first = named(selection.start) ? place_of(all, selection.start->file) : 0;
@@ -31,8 +42,14 @@ Route Route::plan(Catalog& catalog, Selection selection) {
   if (selection.start_time && selection.stop_time && *selection.start_time > *selection.stop_time) {
     throw Error(ErrorCode::invalid_argument, "the start time is after the stop time");
   }
+  if (selection.stop) selection.stop->file = all[last]->name;
+  Branch branch(catalog, all, first, selection, history);
+  if (selection.stop) last = place_of(all, selection.stop->file);
   if (!selection.start && (selection.include || !selection.exclude.empty())) {
-    first = std::min(last, history::first_needed(all, selection, catalog.keyring(), catalog.lineage()));
+    const std::size_t unwanted = branch.first_place(Files(all).first(last + 1), selection);
+    all.erase(all.begin(), all.begin() + static_cast<std::ptrdiff_t>(unwanted));
+    last -= unwanted;
+    first = std::min(last, history::first_needed(all, selection, catalog.keyring(), lineage_for(catalog, selection)));
   }
   if (selection.stop) {
     // A stop at the very start of a file must work even if that file is unreadable. A readable one stays on the route,
@@ -44,7 +61,7 @@ Route Route::plan(Catalog& catalog, Selection selection) {
     selection.stop->file = all[last]->name;
   }
   const std::uint64_t offset = selection.start.value_or(Position{}).offset;
-  return {std::move(all), first, last, std::move(selection), offset};
+  return {std::move(branch), std::move(all), first, last, std::move(selection), offset};
 }
 
 Route Route::from(Catalog& catalog, const Position& start) {
@@ -59,7 +76,8 @@ Route Route::after(Catalog& catalog, const GtidSet& gtids) {
   Route route = plan(catalog, {.exclude = gtids, .after_backup = true});
   if (gtids.empty())
     route.first = history::first_needed(route.all, route.selection, catalog.keyring(), catalog.lineage());
-  const auto late = history::Coverage(route.all, route.first, route.selection, catalog.keyring()).before_reading();
+  auto late = history::Coverage(route.all, route.first, route.selection, catalog.keyring()).before_reading();
+  if (!late.empty() && !route.branch.matters(late[0], *route.all[route.first])) late.clear();
   if (late.empty()) return route;
   throw Error(ErrorCode::gtids_missing,
               cat("the logs no longer have ", late[0].gtids.to_string(), ": they begin with ", late[0].after));

@@ -2,20 +2,21 @@
 
 #include <set>
 
-#include "binlog/read/catalog.h"
+#include "binlog/read/branch.h"
 
 namespace binvault::binlog {
 
 /// Where a reader starts, and the files that its selection leads through.
 struct Route {
-  std::vector<FileRef> all{};
-  std::size_t first = 0;  ///< The first file that the selection can want anything from.
+  Branch branch;
+  std::vector<FileRef> all{};  ///< Without those before a fork, if the selection wants nothing from before that.
+  std::size_t first = 0;       ///< The first file that the selection can want anything from.
   std::size_t last = 0;
   Selection selection{};                      ///< Its stop position, if it has one, names the last file.
   std::uint64_t offset = first_event_offset;  ///< Where to start in the first file.
 
   /// Throws `not_found` for a file that the catalog lacks, and `invalid_argument` for a start after the stop.
-  [[nodiscard]] static Route plan(Catalog& catalog, Selection selection);
+  [[nodiscard]] static Route plan(Catalog& catalog, Selection selection, History history = History::at_stop);
   /// For `LogView::read_from` and `read_after`, which say what these throw.
   [[nodiscard]] static Route from(Catalog& catalog, const Position& start);
   [[nodiscard]] static Route after(Catalog& catalog, const GtidSet& gtids);

@@ -24,7 +24,7 @@ Committed scan_to_end(const std::vector<FileRef>& files, Keyring* keyring) {
     if (const auto damage = may_be_torn ? history::judge_tail(scanner, *scan.fault) : scan.fault) {
       throw damage->to_error(file->name);
     }
-    committed.gtids.add(scan.previous.value_or(GtidSet{}));
+    if (scan.previous) history::add_previous_gtids(committed.gtids, scanner.file(), *scan.previous);
     committed.gtids.add(scan.gtids);
     committed.end = {file->name, scan.whole_end};
   }
@@ -40,11 +40,20 @@ StorageCatalog::StorageCatalog(FileSet file_set, std::shared_ptr<Keyring> keyrin
 
 void StorageCatalog::note_files() {
   places_.clear();
+  forks_.reset();
   for (std::size_t place = 0; place < file_set_.files.size(); ++place) places_[file_set_.files[place]->name] = place;
   try {
     if (file_set_.storage) static_cast<void>(reset_detector_.observe(file_set_.files, keyring()));
   } catch (const Error&) {  // NOLINT(bugprone-empty-catch): whoever reads the file meets the same failure.
   }
+}
+
+std::shared_ptr<const history::Forks> StorageCatalog::forks() {
+  const std::lock_guard lock(mutex_);
+  if (forks_) return forks_;
+  auto loaded = std::make_shared<const history::Forks>(history::Forks::load(file_set_.files, keyring()));
+  if (!loaded->unread()) forks_ = loaded;  // A missing key or record may yet be put back.
+  return loaded;
 }
 
 std::optional<history::Break> StorageCatalog::reset() {

@@ -19,6 +19,7 @@ class StorageCatalog final : public Catalog {
   Extent extent(const StoredFile& file) override;
   Committed committed() override;
   [[nodiscard]] history::Lineage lineage() const noexcept override { return history::Lineage::unknown; }
+  std::shared_ptr<const history::Forks> forks() override;
   std::optional<history::Break> reset() override;
 
  private:
@@ -32,6 +33,7 @@ class StorageCatalog final : public Catalog {
   std::map<std::string, std::size_t> places_;
   history::ResetDetector reset_detector_;
   std::optional<LogKind> kind_;
+  std::shared_ptr<const history::Forks> forks_;  // Null until it is asked for. Only a new file can bring a new fork.
   /// Finding the logs' end takes a scan of the last file, so the result is kept until that file's status changes.
   std::optional<std::pair<io::Status, Committed>> committed_;
   std::unique_ptr<io::Guard> watch_;  // Last, since its thread uses the rest.

@@ -5,6 +5,7 @@
 #include <algorithm>
 
 #include "base/cat.h"
+#include "base/text.h"
 #include "binlog/scan/file_scan.h"
 #include "binvault/diagnostics.h"
 
@@ -22,8 +23,8 @@ void Warnings::add(const std::string& message) {
 }
 
 TransactionReader::TransactionReader(const LogView& logs, const Selection& selection, const Options& options)
-    : TransactionReader(Catalog::of(logs), Route::plan(*Catalog::of(logs), selection), Unfinished::skip, options,
-                        true) {
+    : TransactionReader(Catalog::of(logs), Route::plan(*Catalog::of(logs), selection, options.history),
+                        Unfinished::skip, options, true) {
   for (const FileRef& each : route_.files()) meter_.expect(*each);
   while_skipping_ = [this] { meter_.advance(progress_step); };
 }
@@ -50,18 +51,31 @@ TransactionReader::TransactionReader(std::shared_ptr<Catalog> catalog, Route rou
       lookahead_(*catalog_),
       meter_(options_.progress) {
   if (!selection_.tables.empty()) table_filter_.emplace(selection_.tables);
+  for (const history::Break& found : route_.branch.breaks()) meet(found);
   skip_to(route_.offset);
+  announce_abandoned();
   offset_ = cursor_.offset();
   restarted_ = false;
 }
 
 history::Coverage TransactionReader::check_coverage() const {
   history::Coverage coverage(route_.all, route_.first, route_.selection, catalog_->keyring());
-  for (const history::Break& found : coverage.before_reading()) {
+  for (history::Break& found : coverage.before_reading()) {
+    if (!route_.branch.matters(found, *route_.all[route_.first])) continue;
     if (found.certain() && !selection_.allow_gaps) throw found.to_error();
     warn(found.message());
   }
   return coverage;
+}
+
+/// A reader whose warnings are dropped is only a trial, and says nothing.
+void TransactionReader::announce_abandoned() const {
+  GtidSet ahead = history::wanted_of(route_.branch.hidden_in(*cursor_.file()), selection_);
+  if (!ahead.empty()) ahead = ahead.without(chain_.known());
+  if (ahead.empty() || !options_.warn) return;
+  if (selection_.on_abandoned) return selection_.on_abandoned(ahead);
+  const Logger::Scope scope(catalog_->logger());
+  report(Severity::info, cat("leaving out the abandoned transactions ", printable(ahead.to_string(), 4096)));
 }
 
 void TransactionReader::warn(const std::string& message) const {
@@ -165,6 +179,7 @@ void TransactionReader::judge_result() {
     if (found.kind == history::Break::Kind::past_stop) overshoot_ = found;
     meet(found);
   }
+  if (const auto found = route_.branch.judge_backup(route_.selection, read.known)) meet(*found);
   for (const history::Break& doubt : chain_.doubts()) {
     if (const auto found = history::weigh(doubt, route_.selection)) meet(*found);
   }

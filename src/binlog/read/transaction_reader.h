@@ -29,6 +29,7 @@ class Warnings {
 /// has given the whole result. Every command that reads transactions uses this class, and so does the public `Reader`.
 ///
 ///   route.cpp                         where to start and where to stop
+///   branch.cpp                        which forks to take
 ///   transaction_reader_selection.cpp  which transactions to give
 ///   transaction_reader_gaps.cpp       which breaks between files matter to the selection
 ///   transaction_reader.cpp            what was given, and whether that is the whole result
@@ -39,6 +40,9 @@ class TransactionReader {
     Progress progress{};
     bool check_ahead = false;   ///< Give no part of a transaction that is damaged further on.
     bool only_tallies = false;  ///< The caller hands on nothing of a transaction before its end.
+    /// The selection's tables only say which index blocks to seek past, since the caller picks the rows itself.
+    bool tables_only_skip_blocks = false;
+    History history = History::at_stop;
   };
 
   /// Throws if the first events of the files show that they do not cover the selection.
@@ -108,12 +112,15 @@ class TransactionReader {
   void skip_unwanted_blocks();
   bool selects_none_of(const IndexBlock& block);
   bool has_only_other_tables(const IndexBlock& block);
+  [[nodiscard]] bool filters_tables() const noexcept { return table_filter_ && !options_.tables_only_skip_blocks; }
   Verdict judge(const Event& event);
   Verdict judge_transaction(const Event& first);
   bool is_selected(const Event& first);
   Verdict judge_ending();
   void note_left_out();
   void leave_out_for_tables();
+  void follow_branch();
+  void announce_abandoned() const;
 
   // Breaks between files.
   void meet(const history::Break& found);
@@ -148,6 +155,8 @@ class TransactionReader {
   Cursor cursor_;
   Lookahead lookahead_;
   std::optional<rows::TableFilter> table_filter_;
+  /// The GTIDs to leave out of the current file: abandoned ones or, if those are selected, the ones given already.
+  GtidSet hidden_;
   ProgressMeter meter_;
   std::function<void()> while_skipping_;
   std::uint64_t unmetered_ = 0;  // Bytes given since the meter last moved.

@@ -31,7 +31,10 @@ void TransactionReader::follow_rare(const Event& event) {
   if (event.type() == EventType::format_description) {
     // A relay log's own format description marks the start of the replica, not that of the source.
     restarted_ |= (event.flags() & Event::relay_flag) == 0 && FormatDescription::decode(event.bytes()).created != 0;
-    if (start == first_event_offset) found = enter_file();
+    if (start == first_event_offset) {
+      follow_branch();
+      found = enter_file();
+    }
   }
   if (event.type() == EventType::incident && unfinished_ == Unfinished::include && !skipping_) {
     found = history::incident_at(file(), start, event);
@@ -51,6 +54,13 @@ void TransactionReader::note_end(const Event& event) {
     if (relay_) relay_duplicates_.note_end(event.next_position(), event.timestamp());
   }
   end_state.sound_end = cursor_.offset();
+}
+
+/// At a file's first event: learns of new forks, and of what they hide in this file.
+void TransactionReader::follow_branch() {
+  const auto found = route_.branch.update(*catalog_, route_.selection, [this] { return chain_.known(); });
+  if (!selection_.abandoned) hidden_ = route_.branch.hidden_in(*cursor_.file());
+  if (found) meet(*found);
 }
 
 /// At a file's first event: the break between it and its neighbours, if that touches the selection.

@@ -25,7 +25,7 @@ void TransactionReader::skip_unwanted_blocks() {
     if (stop_.reached(file(), block->end - 1) || stop_.reached_at(block->latest) || !may_skip(*block)) return;
     if (!selects_none_of(*block)) {
       if (!has_only_other_tables(*block)) return;
-      filtered_.add(history::wanted_of(block->gtids, selection_));
+      filtered_.add(history::wanted_of(block->gtids.without(hidden_), selection_));
       filtered_any_ = true;
       harmless_gap_.reset();
     }
@@ -38,7 +38,7 @@ void TransactionReader::skip_unwanted_blocks() {
 /// `is_selected` for a whole index block. False where the index cannot tell, and then the block is read.
 bool TransactionReader::selects_none_of(const IndexBlock& block) {
   if (selection_.start_time) return !at_or_after(block.latest, selection_.start_time);
-  return history::wanted_of(block.gtids, selection_).empty() &&
+  return history::wanted_of(block.gtids.without(hidden_), selection_).empty() &&
          (!block.anonymous || selection_.include || backup_has(block.end - 1));
 }
 
@@ -106,17 +106,20 @@ TransactionReader::Verdict TransactionReader::judge(const Event& event) {
 }
 
 TransactionReader::Verdict TransactionReader::judge_transaction(const Event& first) {
-  if (stop_.reached(first)) return Verdict::stop;
-  if (!is_selected(first)) {
+  // An abandoned transaction is no part of the history, so its time neither starts nor stops a selection.
+  const bool hidden = !hidden_.empty() && gtid() && hidden_.contains(*gtid());
+  if (!hidden && stop_.reached(first)) return Verdict::stop;
+  if (hidden || !is_selected(first)) {
     note_left_out();
     return Verdict::skip;
   }
-  if (table_filter_ && !lookahead_.under_way()) table_filter_->begin(first);
+  if (filters_tables() && !lookahead_.under_way()) table_filter_->begin(first);
   const Verdict verdict = judge_ending();
   if (verdict != Verdict::give) return verdict;
   if (!began_anonymous_) began_anonymous_ = !gtid();
   check_gaps_at_selected();  // Before the table filter, since a missing transaction may be of any table.
-  if (table_filter_ && !table_filter_->holds()) {
+  if (selection_.abandoned) hidden_.add(*gtid());  // It may have been stored and abandoned once more.
+  if (filters_tables() && !table_filter_->holds()) {
     leave_out_for_tables();
     return Verdict::skip;
   }
@@ -159,11 +162,12 @@ TransactionReader::Verdict TransactionReader::judge_ending() {
   const bool must_see_end =
       must_end && (options_.check_ahead ||
                    (cursor_.may_be_unfinished() && !(options_.only_tallies && cursor_.manifest_shows_whole())));
-  if (cursor_.boundary() == Boundary::whole || !(table_filter_ || stop_.exists() || must_see_end)) return Verdict::give;
+  if (cursor_.boundary() == Boundary::whole || !(filters_tables() || stop_.exists() || must_see_end))
+    return Verdict::give;
   using Ending = Lookahead::Ending;
   Ending ending = Ending::unknown;
   try {
-    ending = lookahead_.find_end(cursor_, stop_, table_filter_ ? &*table_filter_ : nullptr);
+    ending = lookahead_.find_end(cursor_, stop_, filters_tables() ? &*table_filter_ : nullptr);
   } catch (const Error& error) {
     // If this is not thrown here, the reader's own cursor meets the same error when it gets there.
     const bool passable = error.code() == ErrorCode::damaged || error.code() == ErrorCode::not_found;

@@ -10,6 +10,7 @@
 #include "binlog/storage/discovery.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binlog/storage/mirror_mark.h"
+#include "binlog/storage/records.h"
 #include "binlog/storage/server_uuid.h"
 #include "binlog/write/open_checks.h"
 #include "binvault/diagnostics.h"
@@ -35,7 +36,9 @@ void undo_first_start(const io::Path& directory, Keyring* keyring, const Uuid& s
   for (const FoundSet& set : sets_in(directory)) {
     if (set.has_index) io::fs().remove(set.index_path);
     for (const IndexEntry& entry : set.entries) remove_log(directory, entry.name);
+    remove_records(directory, names_of(set.entries));
   }
+  remove_record_folders(directory);
   io::fs().remove(mirror_mark_in(directory));
   io::fs().remove(directory / "auto.cnf");
   io::fs().sync_directory(directory);
@@ -198,6 +201,8 @@ void Engine::set_gtid_purged(const GtidSet& gtids, LogKind kind) {
   const std::lock_guard lock(maintenance_mutex_);
   rotating(kind).set_gtid_purged(gtids);
 }
+
+history::Fork Engine::fork(history::Fork fork, LogKind kind) { return rotating(kind).fork(std::move(fork)); }
 
 void Engine::set_encryption(bool on) {
   const auto lock = begin_maintenance();

@@ -29,6 +29,8 @@ class Engine {
   void rotate(LogKind kind);
   std::vector<std::string> purge(const PurgeRule& rule, LogKind kind);
   void set_gtid_purged(const GtidSet& gtids, LogKind kind);
+  /// `RotatingLog::fork`.
+  history::Fork fork(history::Fork fork, LogKind kind);
   void set_encryption(bool on);
   KeyRotation rotate_master_key();
 

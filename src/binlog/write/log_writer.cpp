@@ -6,6 +6,7 @@
 #include "binlog/maintenance/purge.h"
 #include "binlog/manifest/manifest_writer.h"
 #include "binlog/storage/manifest_folder.h"
+#include "binlog/storage/records.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
 
@@ -30,6 +31,10 @@ void LogWriter::name_index(const std::string& base) {
 }
 
 std::shared_ptr<LogFile> LogWriter::create_file(const std::string& name, const std::string& key_id) const {
+  if (const auto first = LogName::parse(name); first && first->base != records_swept_base_) {
+    remove_records_from(directory_, *first);
+    records_swept_base_ = first->base;
+  }
   // The writer keeps no master key: whether one stays in memory is up to the keyring.
   std::optional<keyring::MasterKey> key;
   if (!key_id.empty()) key = keyring::fetch_master_key(catalog_->keyring(), key_id, name);

@@ -55,6 +55,7 @@ class LogWriter {
 
   std::optional<ManifestLink> last_closed_;  // Of the last file that this writer closed. Under the tail's lock.
   std::string swept_base_;  // The base name whose stale manifests have been removed. Under the tail's lock.
+  mutable std::string records_swept_base_;  // The same for records, which must go before a new file gets its own.
   GroupCommit tail_;
 };
 

@@ -71,7 +71,7 @@ std::shared_ptr<LogFile> MirrorLog::copy_under(LogFile& file, std::uint64_t size
     copy->start_writeback(at, part.size());
   }
   copy->sync();
-  copy_records(file, *copy);
+  copy_records(file, RecordIndex().of(file.stored()), *copy);
   return copy;
 }
 
@@ -79,6 +79,10 @@ void MirrorLog::replace_current(std::shared_ptr<LogFile> copy, std::uint64_t siz
   remove_manifest(directory(), copy->name());  // A crash may have undone the start of the file after it.
   copy->disk_file().publish(Overwrite::yes);
   io::fs().sync_directory(directory());
+  const std::vector<RecordName> had = RecordIndex().of(copy->stored());
+  std::vector<RecordName> copied = had;
+  std::erase_if(copied, [&](const RecordName& name) { return !name.belongs_to(*copy); });
+  retire_records(*copy, had, copied);
   tail().take_up(std::move(copy), size, whole_end);
 }
 

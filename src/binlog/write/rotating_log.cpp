@@ -17,7 +17,20 @@ RotatingLog::RotatingLog(LogKind kind, const RecoveredSet& set, const LogOptions
       // A creation time in a format description makes a replica drop its temporary tables. So it is set only after
       // anonymous transactions, where a reader needs it to tell a restart from a truncated file.
       style_{.format = own_format_description(options.server_id, options.checksums),
-             .created = set.anonymous ? unix_time() : 0} {}
+             .created = set.anonymous ? unix_time() : 0} {
+  history::Forks forks = history::Forks::load(catalog()->files(), catalog()->keyring());
+  if (forks.unread()) {
+    report(Severity::warning, cat("the history has forked, and which transactions that abandoned cannot be read: ",
+                                  forks.unread()->error.what()));
+  }
+  catalog()->set_forks(std::move(forks));
+}
+
+history::Forks RotatingLog::forks_with(const Style& style) const {
+  history::Forks forks = *catalog()->forks();
+  if (style.fork) forks.add(*style.fork);
+  return forks;
+}
 
 Buffer RotatingLog::head_for(const Style& style) {
   const bool relay = kind() == LogKind::relay;
@@ -33,7 +46,8 @@ Buffer RotatingLog::head_for(const Style& style) {
   constexpr std::uint16_t ignorable_flag = 0x80;
   header.type = EventType::previous_gtids;
   header.flags = ignorable_flag | (relay ? Event::relay_flag : 0);
-  append_event(head, head.size(), header, style.purged.value_or(tail().gtids()).encode(), format.has_checksum());
+  const GtidSet previous = style.fork ? style.fork->kept : style.purged.value_or(tail().gtids());
+  append_event(head, head.size(), header, previous.encode(), format.has_checksum());
   if (style.source_format) {
     const Event source = *style.source_format;
     header = {.timestamp = source.timestamp(), .server_id = source.server_id(), .flags = Event::artificial_flag};
@@ -48,6 +62,7 @@ RotatingLog::NextFile RotatingLog::prepare(Style style) {
   const Buffer head = head_for(style);
   file->write(0, head.bytes());
   file->sync();
+  forks_with(style).save(*file);
   return {std::move(file), head.size(), std::move(style)};
 }
 
@@ -58,7 +73,12 @@ std::function<void()> RotatingLog::prepare_for_key(const std::string& key_id) {
 }
 
 void RotatingLog::switch_to(NextFile next) {
-  const auto end_current = [this] { end_file(EventType::rotate, rotate_body(next_name_.to_string()).bytes()); };
+  const auto end_current = [&] {
+    end_file(EventType::rotate, rotate_body(next_name_.to_string()).bytes());
+    if (!next.style.fork) return;
+    catalog()->set_forks(forks_with(next.style));
+    tail().gtids() = std::exchange(next.style.fork, std::nullopt)->kept;
+  };
   switch_file(std::move(next.file), next.size, end_current, std::exchange(next.style.purged, std::nullopt));
   next_name_ = next_name_.next();
   style_ = std::move(next.style);
@@ -105,6 +125,24 @@ void RotatingLog::close() {
   tail().close([this] {
     if (tail().file() != nullptr) end_file(EventType::stop, {});
   });
+}
+
+history::Fork RotatingLog::fork(history::Fork fork) {
+  const Lock lock = tail().lock();
+  fork.file = next_name_.to_string();
+  fork.kept = tail().gtids().without(fork.abandoned);
+  Style style = style_;
+  style.fork = fork;
+  try {
+    if (catalog()->forks()->all().size() >= history::Forks::max_count) {
+      throw Error(ErrorCode::unsupported, cat("the history has forked ", history::Forks::max_count, " times already"));
+    }
+    rotate(std::move(style));
+  } catch (const std::exception& error) {
+    tail().fail(error);  // The record may be there without its file, and only the next start removes it.
+    throw;
+  }
+  return fork;
 }
 
 void RotatingLog::set_gtid_purged(const GtidSet& gtids) {

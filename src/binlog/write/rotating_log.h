@@ -15,12 +15,16 @@ class RotatingLog : public LogWriter {
     std::optional<OwnedEvent> source_format{};  ///< In a relay log, repeated after the file's own events.
     std::uint32_t created = 0;                  ///< Not inherited. The format description's creation time.
     std::optional<GtidSet> purged{};            ///< Not inherited. The log restarts after these GTIDs.
+    std::optional<history::Fork> fork{};        ///< Not inherited. The file begins this fork.
   };
 
   RotatingLog(LogKind kind, const RecoveredSet& set, const LogOptions& options);
 
   /// See `Log::set_gtid_purged`. Must not run at the same time as `purge`.
   void set_gtid_purged(const GtidSet& gtids);
+  /// Begins a new file, from which on the log no longer has the fork's abandoned GTIDs. Fills in the fork's file and
+  /// kept GTIDs, and returns once it is durable. If this throws, the log has failed.
+  history::Fork fork(history::Fork fork);
   void close() override;
 
   // The caller of the rest holds the tail's lock.
@@ -53,6 +57,7 @@ class RotatingLog : public LogWriter {
   /// If this throws, the log has failed.
   void switch_to(NextFile next);
   void try_to_rotate();
+  [[nodiscard]] history::Forks forks_with(const Style& style) const;
   [[nodiscard]] Buffer head_for(const Style& style);
   void end_file(EventType type, Bytes body);
 

@@ -13,7 +13,7 @@ namespace binvault::replication {
 std::optional<DumpRequest> GtidReceiver::plan(const SourceFacts& source, After after) {
   ResumePoint resume_point = ResumePoint::plan(local_log().view(), source, options());
   if (after == After::halt && (resume_point.proofs.empty() || resume_point.awaited)) return std::nullopt;
-  if (after == After::ask_again && dump_.source == source.uuid) resume_point.take_as_proven();
+  if (after == After::ask_again && dump_.source == source.uuid && dump_.has_proof) resume_point.take_as_proven();
   dump_ = {.source = source.uuid, .resume_point = std::move(resume_point)};
   dump_.in_stored_files = !dump_.resume_point.proofs.empty();
   return DumpRequest{.gtids = as_known_to(source.version, dump_.resume_point.have)};
@@ -21,7 +21,7 @@ std::optional<DumpRequest> GtidReceiver::plan(const SourceFacts& source, After a
 
 void GtidReceiver::check_caught_up(const SourceFacts& source) const {
   if (!source.gtid_executed_error.empty()) throw Error(ErrorCode::network, "it does not say what it has executed");
-  check_has(source.gtid_executed.value_or(GtidSet{}));
+  check_has(source.gtid_executed.value_or(GtidSet{}).without(dump_.resume_point.deferred));
 }
 
 std::optional<Receiver::End> GtidReceiver::explain_error(const SqlError& error) {
@@ -30,6 +30,8 @@ std::optional<Receiver::End> GtidReceiver::explain_error(const SqlError& error) 
   if (text.find("anonymous transaction") != text.npos || text.find("without a GTID") != text.npos) {
     throw Halt::anonymous_transaction(error.what());
   }
+  // A binvault ends its dumps at a fork of its own. The next dump finds that fork here too.
+  if (dump_.described && text.find(") abandoned") != text.npos) return End::ask_again;
   return std::nullopt;
 }
 
@@ -60,6 +62,7 @@ void GtidReceiver::take_rotate(const Event& event, const Stream& stream) {
 void GtidReceiver::take_format(const Event& event, Stream& stream) {
   begin_log(stream);
   dump_.tracker = {};
+  dump_.described = true;
   stream.in_transaction = false;
   if (!dump_.in_stored_files) return describe(event, stream);
   dump_.last_format.emplace(event);
@@ -108,35 +111,99 @@ void GtidReceiver::take_content(const Event& event, Stream& stream) {
     throw Halt::anonymous_transaction(cat("it sent a transaction without a GTID after ",
                                           printable(stream.position.file), ':', stream.position.offset));
   }
-  if (boundary == Boundary::begins) dump_.use = choose_use(stream);
+  if (boundary == Boundary::begins) dump_.use = choose_use(event, stream);
   if (dump_.use == Use::compare) return compare(checked(event, stream), boundary, stream);
-  if (dump_.use == Use::drop) return;
+  if (dump_.use != Use::store) {
+    if (dump_.use == Use::drop) return;
+    dump_.fingerprint.add(checked(event, stream));
+    if (boundary == Boundary::ends) check_against_abandoned(stream);
+  }
   stream.timestamp = event.timestamp();
   sink_.add(event, boundary == Boundary::ends);
   if (boundary == Boundary::ends) count_transaction();
 }
 
-GtidReceiver::Use GtidReceiver::choose_use(const Stream& stream) {
+GtidReceiver::Use GtidReceiver::choose_use(const Event& first, Stream& stream) {
   const Gtid& gtid = *dump_.tracker.gtid();
-  const auto& [have, begin_after, proofs, awaited] = dump_.resume_point;
+  ResumePoint& point = dump_.resume_point;
+  const auto& proofs = point.proofs;
+  const bool was_lacking = !point.lacking.empty() && point.lacking.contains(gtid);
+  if (was_lacking) {
+    GtidSet arrived;
+    arrived.add(gtid);
+    point.lacking = point.lacking.without(arrived);
+  }
   if (std::ranges::count(proofs, gtid, &ResumePoint::CheckedTransaction::gtid) > 0 ||
-      (awaited && awaited->gtid == gtid))
+      (point.awaited && point.awaited->gtid == gtid))
     return Use::compare;
+  if (was_lacking) {
+    stream.ask_again = point.lacking.empty() && !point.deferred.empty();
+    return Use::drop;
+  }
+  if (proofs.empty() && leaves_history(gtid)) {
+    fork_at(checked(first, stream), stream);
+    return Use::drop;
+  }
   if (proofs.empty()) {
     leave_stored_files(stream);
-    return Use::store;
+    return !point.abandoned.empty() && point.abandoned.contains(gtid) ? Use::store_again : Use::store;
   }
   if (!stream.source.gtid_executed->contains(gtid) && !stream.source.gtid_owned.contains(gtid)) {
     throw Error(ErrorCode::network, cat("it did not send ", proofs.front().gtid.to_string(), ", which it says it has"));
   }
-  dump_.dropped_any = true;
+  if (!std::exchange(dump_.dropped_any, true) && gtid.uuid != proofs.front().gtid.uuid) {
+    report(Severity::warning, cat("the source executed ", gtid.to_string(), " before ", proofs.front().gtid.to_string(),
+                                  ", which is stored already, so this log has the two in the other order"));
+  }
   return Use::drop;
+}
+
+/// Whether a new transaction shows that the source has gone its own way. A later one of the very server whose earlier
+/// ones it lacks does not: a parallel applier may commit those out of order.
+bool GtidReceiver::leaves_history(const Gtid& gtid) const {
+  const ResumePoint& point = dump_.resume_point;
+  if (point.lacking.empty()) return !point.deferred.empty();
+  return point.lacking != point.lacking.of(gtid.uuid) || !point.deferred.empty();
+}
+
+/// Ends the dump at the first event of such a transaction, and records the fork if it is certain. The next dump brings
+/// the transaction again, and the abandoned ones if the source ever executes them.
+void GtidReceiver::fork_at(const Event& first, Stream& stream) {
+  const Gtid& gtid = *dump_.tracker.gtid();
+  const GtidSet& lacking = dump_.resume_point.lacking;
+  stream.ask_again = true;
+  // The source may have got some of what it lacked without logging it, so its GTID set must be newer than this one.
+  const bool known = stream.source.gtid_executed->contains(gtid) || std::exchange(suspect_, gtid) == gtid;
+  if (!known || lacking.empty()) return;
+  const binlog::history::Fork fork = sink_.fork({.time = first.timestamp(), .first = gtid, .abandoned = lacking});
+  dump_.has_proof = true;
+  report(Severity::warning, cat("the history forks at ", fork.file, ": the source went on with ", gtid.to_string(),
+                                " and without ", printable(lacking.to_string(), 4096),
+                                ", which are abandoned; `binvault transactions --abandoned` shows them"));
+}
+
+void GtidReceiver::check_against_abandoned(const Stream& stream) {
+  const Gtid& gtid = *dump_.tracker.gtid();
+  const SourceFacts& source = stream.source;
+  const auto stored = dump_.abandoned_copies.find(local_log().view(), gtid);
+  // Without a copy to compare: a server that lacked one of its own transactions can only have given the number out
+  // anew.
+  const bool reused = stored
+                          ? stored->judge(dump_.fingerprint, source.server_id).has_value()
+                          : gtid.uuid == source.uuid && source.gtid_executed && !source.gtid_executed->contains(gtid);
+  if (reused) {
+    throw Halt::other_history(cat("the source's transaction ", gtid.to_string(),
+                                  " is not the one that this log has abandoned under that GTID, so it was reset or "
+                                  "restored, or was given an empty transaction in its place"));
+  }
 }
 
 void GtidReceiver::compare(const Event& event, Boundary boundary, Stream& stream) {
   dump_.fingerprint.add(event);
   if (boundary != Boundary::ends) return;
-  auto& [have, begin_after, proofs, awaited] = dump_.resume_point;
+  ResumePoint& point = dump_.resume_point;
+  auto& proofs = point.proofs;
+  auto& awaited = point.awaited;
   const auto proof = std::ranges::find(proofs, *dump_.tracker.gtid(), &ResumePoint::CheckedTransaction::gtid);
   if (const auto found =
           (proof != proofs.end() ? *proof : *awaited).judge(dump_.fingerprint, stream.source.server_id)) {
@@ -147,7 +214,8 @@ void GtidReceiver::compare(const Event& event, Boundary boundary, Stream& stream
   } else {
     awaited.reset();
   }
-  stream.ask_again = dump_.dropped_any && proofs.empty();
+  dump_.has_proof = dump_.dropped_any && proofs.empty();
+  stream.ask_again = dump_.has_proof || (proofs.empty() && point.lacking.empty() && !point.deferred.empty());
 }
 
 }  // namespace binvault::replication

@@ -1,5 +1,6 @@
 #pragma once
 
+#include "replication/pull/abandoned_copies.h"
 #include "replication/pull/receiver.h"
 #include "replication/pull/resume_point.h"
 #include "replication/pull/transaction_sink.h"
@@ -7,7 +8,7 @@
 namespace binvault::replication {
 
 /// Pulls by GTIDs, into a binary or a relay log. A transaction that is cut short is dropped: the next dump brings it
-/// again.
+/// again. If a source that lacks stored transactions sends a new one, it records a fork first.
 class GtidReceiver final : public Receiver {
  public:
   GtidReceiver(Log& log, LocalLog& local_log, PullStatus& status)
@@ -18,7 +19,12 @@ class GtidReceiver final : public Receiver {
 
  private:
   /// What becomes of the open transaction.
-  enum class Use { store, compare, drop };
+  enum class Use {
+    store,
+    store_again,  // It was abandoned, so it is stored only if it matches the old copy.
+    compare,
+    drop,
+  };
 
   /// The state of one dump.
   struct Dump {
@@ -28,6 +34,9 @@ class GtidReceiver final : public Receiver {
     Use use = Use::store;
     binlog::history::Fingerprint fingerprint{};
     bool dropped_any = false;  // New transactions came before the checked ones, so must be fetched again.
+    bool has_proof = false;    // The source has matched the log, and the next dump need not check again.
+    bool described = false;
+    AbandonedCopies abandoned_copies{};
 
     // True while the dump resends files that the log already has. Only the last such file is announced to the log.
     bool in_stored_files = false;
@@ -46,7 +55,10 @@ class GtidReceiver final : public Receiver {
   void take_rotate(const Event& event, const Stream& stream);
   void take_format(const Event& event, Stream& stream);
   void take_content(const Event& event, Stream& stream);
-  Use choose_use(const Stream& stream);
+  Use choose_use(const Event& first, Stream& stream);
+  [[nodiscard]] bool leaves_history(const Gtid& gtid) const;
+  void fork_at(const Event& first, Stream& stream);
+  void check_against_abandoned(const Stream& stream);
   void compare(const Event& event, Boundary boundary, Stream& stream);
   void begin_log(const Stream& stream);
   void describe(const Event& format, const Stream& stream);
@@ -54,6 +66,8 @@ class GtidReceiver final : public Receiver {
 
   TransactionSink sink_;
   Dump dump_;
+  std::optional<Gtid>
+      suspect_;  // The transaction that looked like a fork, for which the source's GTIDs were read anew.
 };
 
 }  // namespace binvault::replication

@@ -12,9 +12,16 @@ namespace {
 
 std::string text_of(const GtidSet& gtids) { return printable(gtids.to_string(), 4096); }
 
-void check_not_purged(const GtidSet& have, const SourceFacts& source) {
+void check_not_purged(const GtidSet& have, const GtidSet& abandoned, const SourceFacts& source) {
   const GtidSet missing = source.gtid_purged.without(have);
   if (missing.empty()) return;
+  if (abandoned.contains(missing)) {
+    throw Error(
+        ErrorCode::gtids_missing,
+        cat("it counts the abandoned transactions ", text_of(missing),
+            " as executed, and no longer has them in its log"),
+        "pull from a server that lacks them or still logs them, or take a new backup and pull into an empty directory");
+  }
   throw Error(ErrorCode::gtids_missing, cat("it has purged transactions that this log lacks: ", text_of(missing)),
               "pull them from a server that still has them, or start over in an empty directory");
 }
@@ -37,14 +44,22 @@ ResumePoint ResumePoint::plan(const LogView& log, const SourceFacts& source, con
   ResumePoint plan{log.gtid_executed()};
   if (plan.have.empty()) {
     plan.have = plan.begin_after = options.start_after.value_or(source.gtid_purged);
-    check_not_purged(plan.have, source);
+    check_not_purged(plan.have, {}, source);
     return plan;
   }
   if (options.start_after && !plan.have.contains(*options.start_after)) {
     report(Severity::warning, "the log has begun already, so it does not start after the GTIDs that were given");
   }
   if (source.gtid_executed) check_not_behind(plan.have, source);
-  check_not_purged(plan.have, source);
+  plan.abandoned = log.abandoned();
+  if (source.gtid_executed) plan.lacking = plan.have.without(*source.gtid_executed).without(source.gtid_owned);
+  if (!plan.lacking.empty())
+    plan.deferred = plan.abandoned.intersection(*source.gtid_executed).without(source.gtid_purged);
+  if (!plan.deferred.empty()) {
+    report(Severity::warning, cat("the source has the abandoned transactions ", text_of(plan.deferred),
+                                  "; they count again only if it catches up, or writes anew"));
+  }
+  check_not_purged(plan.have, plan.abandoned, source);
   if (!source.gtid_executed_error.empty()) {
     report(Severity::warning, cat("the source does not say what it has executed: ", source.gtid_executed_error));
   } else if (!source.gtid_executed) {
@@ -79,7 +94,8 @@ ResumePoint ResumePoint::plan(const LogView& log, const SourceFacts& source, con
     report(Severity::warning,
            "this log no longer has a transaction to compare with the source's, so a reset would go unnoticed");
   }
-  plan.have = plan.have.without(again);
+  plan.have = plan.have.without(again).without(plan.lacking);
+  plan.have.add(plan.deferred);
   return plan;
 }
 

@@ -20,6 +20,14 @@ struct ResumePoint {
   std::vector<CheckedTransaction> proofs{};
   /// The last stored transaction that the source lacks. It is compared if the source sends it later.
   std::optional<CheckedTransaction> awaited{};
+  /// The stored transactions that the source lacks. They are requested too: to see it catch up, and since a binvault
+  /// refuses a replica that claims abandoned ones.
+  GtidSet lacking{};
+  /// What forks left behind. If the source sends one after all, it must be the same transaction.
+  GtidSet abandoned{};
+  /// Abandoned transactions that the source has, and is not asked for while it lacks others. An old primary that merely
+  /// comes back must not take the history with it.
+  GtidSet deferred{};
 
   /// Throws `gtids_missing` if the source has purged what the log lacks, and `Halt` if it has lost what the log has.
   [[nodiscard]] static ResumePoint plan(const LogView& log, const SourceFacts& source, const SourceOptions& options);

@@ -2,6 +2,7 @@
 
 #include "base/buffer.h"
 #include "binlog/format/event_layout.h"
+#include "binlog/write/engine.h"
 
 namespace binvault::replication {
 
@@ -63,6 +64,12 @@ void TransactionSink::release_held() {
     log_.append_relay(Event(copy.bytes(), held_checksums_));
   }
   held_->reset();
+}
+
+binlog::history::Fork TransactionSink::fork(binlog::history::Fork fork) {
+  binlog::Engine& engine = binlog::Engine::of(log_);
+  const Logger::Scope scope(engine.logger());
+  return engine.fork(std::move(fork), session_ ? LogKind::binary : LogKind::relay);
 }
 
 void TransactionSink::roll_back() noexcept {

@@ -3,6 +3,7 @@
 #include <optional>
 #include <string>
 
+#include "binlog/history/forks.h"
 #include "cache/cache.h"
 #include "replication/local/local_log.h"
 
@@ -20,6 +21,8 @@ class TransactionSink {
   void describe(const Event& format, std::string file);
   /// Takes an event of a transaction. `ends` is true for the last event.
   void add(const Event& event, bool ends);
+  /// Records a fork durably, between two transactions. Returns it with its file.
+  binlog::history::Fork fork(binlog::history::Fork fork);
   /// Drops a transaction that has not ended.
   void roll_back() noexcept;
 

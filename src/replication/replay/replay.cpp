@@ -64,6 +64,7 @@ ReplayPlan plan_replay(const LogView& logs, Selection selection, const GtidSet& 
   plan.wanted = reader.done();
   plan.selection.stop = reader.end();
   plan.selection.include = plan.wanted.gtids;
+  plan.selection.abandoned = selection.abandoned;
   plan.selection.allow_gaps = selection.allow_gaps;
   return plan;
 }

@@ -5,6 +5,7 @@
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/history/source_check.h"
+#include "binlog/read/route.h"
 #include "binlog/storage/tolerate.h"
 #include "binvault/diagnostics.h"
 #include "replication/send/commands.h"
@@ -32,18 +33,49 @@ void check_not_ahead(const LocalLog& local_log, const LogView& view, const GtidS
   }
 }
 
-Reader open_reader(const LocalLog& local_log, const LogView& view, const DumpRequest& request) {
+/// The abandoned transactions that a replica has if it has read the log up to `start`. One that was sent the log
+/// without them is past their fork at once.
+GtidSet abandoned_before(const LogView& view, const binlog::history::Forks& forks, const Position& start) {
+  GtidSet had;
+  for (const binlog::history::Fork& fork : forks.all()) {
+    const auto order = binlog::LogName::parse(start.file) <=> binlog::LogName::parse(fork.file);
+    if (order == 0 && start.offset <= first_event_offset) had.add(fork.abandoned);
+    if (order >= 0 || start.file.empty()) continue;
+    // A reader names the abandoned transactions that lie ahead of it.
+    GtidSet ahead;
+    static_cast<void>(view.read({.start = start, .on_abandoned = [&](const GtidSet& gtids) { ahead = gtids; }}));
+    had.add(fork.abandoned.without(ahead));
+    break;
+  }
+  return had;
+}
+
+/// Throws if the client has transactions that a fork abandoned. A server with a stop may serve the old history.
+void check_not_abandoned(const LogView& view, const DumpRequest& request, bool is_replica) {
+  const auto forks = binlog::Catalog::of(view)->forks();
+  if (forks->all().empty()) return;
+  GtidSet had = request.gtids.value_or(GtidSet{}).intersection(forks->ever_abandoned());
+  if (!had.empty()) had = had.intersection(view.abandoned());
+  if (!request.gtids && is_replica) had = abandoned_before(view, *forks, request.start);
+  if (had.empty()) return;
+  throw Error(ErrorCode::damaged, binlog::has_abandoned("the replica", had, *forks).cause,
+              "the source went on without those transactions, so make the replica anew");
+}
+
+Reader open_reader(const LocalLog& local_log, const LogView& view, const DumpRequest& request, bool is_replica) {
   if (view.kind() == LogKind::relay) refuse_dump("this server keeps relay logs, which it does not serve");
   Selection selection = local_log.bounds();
   const bool bounded = selection.stop || selection.stop_time;
+  if (!bounded) check_not_abandoned(view, request, is_replica);
   if (request.gtids) {
     check_not_ahead(local_log, view, *request.gtids);
     selection.exclude = *request.gtids;
   }
   if (request.gtids && request.start.file.empty()) {
-    Reader reader = view.read_after(*request.gtids);  // It also refuses a client that needs purged GTIDs.
+    if (!bounded) return view.read_after(*request.gtids);
     selection.after_backup = true;
-    return bounded ? view.read(selection) : std::move(reader);
+    static_cast<void>(binlog::Route::after(*binlog::Catalog::of(view), *request.gtids));  // Throws for purged GTIDs.
+    return view.read(selection);
   }
   // A client that names a file wants nothing before it, purged or not.
   selection.start = request.start;
@@ -77,7 +109,7 @@ class Sender {
         period_(heartbeat_period(context)),
         generation_(local_log_.generation()),
         view_(local_log_.view()),
-        reader_(open_reader(local_log_, view_, request)) {
+        reader_(open_reader(local_log_, view_, request, replica_id_.has_value())) {
     delivery_->enter(start());
     context.shared.process_list.note(context.id, context.user, request.gtids ? "Binlog Dump GTID" : "Binlog Dump",
                                      delivery_);

@@ -3,6 +3,7 @@
 #include "options/assurance.h"
 #include "options/keyring_access.h"
 #include "options/values.h"
+#include "output/console.h"
 #include "output/text.h"
 
 namespace binvault::tool {
@@ -16,6 +17,7 @@ std::vector<Option> with_reading_options(std::vector<Option> options) {
        {"stop-position", "FILE:POS", "Stop before this. POS alone is in the newest file."},
        {"start-datetime", "TIME", "Start at this time, which is local unless it has a zone."},
        {"stop-datetime", "TIME", "Stop before this time."},
+       {"abandoned", "", "Take only the transactions that a failover left behind."},
        {"require-stop", "", "Fail, before any output, if the logs do not reach the stop time or the included GTIDs."}});
   return with_keyring_options(with_assurance_options(std::move(options)));
 }
@@ -39,6 +41,13 @@ Selection selection_from(const Arguments& arguments) {
   if (selection.start_time && selection.stop_time && *selection.stop_time < *selection.start_time) {
     throw UsageError("--stop-datetime is before --start-datetime");
   }
+  selection.abandoned = arguments.has("abandoned");
+  // A command may read the logs more than once.
+  selection.on_abandoned = [said = std::make_shared<GtidSet>()](const GtidSet& gtids) {
+    if (said->contains(gtids)) return;
+    said->add(gtids);
+    note("leaving out " + gtids.to_string() + ", which a failover abandoned; --abandoned reads those");
+  };
   if (arguments.has("table")) selection.tables = arguments.lists.at("table");
   for (const std::string& table : selection.tables) {
     if (table.find('.') != std::string::npos) continue;
