@@ -1,3 +1,5 @@
+#include "archive/maintenance/pull.h"
+
 #include "archive/read/archive.h"
 #include "base/cat.h"
 #include "base/text.h"
@@ -114,7 +116,16 @@ Report report_by_names(const std::vector<binlog::FileRef>& files) {
 
 Report pull(const std::string& url, const std::filesystem::path& directory, Keyring* keyring, const Progress& progress,
             const Assurance& assurance) {
-  const Location location = Location::parse(url);
+  return pull(url, directory, keyring, progress, assurance, {});
+}
+
+Report pull(const std::string& url, const std::filesystem::path& directory, Keyring* keyring, const Progress& progress,
+            const Assurance& assurance, const StoreOptions& store) {
+  return pull(locate(url, store), directory, keyring, progress, assurance);
+}
+
+Report pull(const Location& location, const std::filesystem::path& directory, Keyring* keyring,
+            const Progress& progress, const Assurance& assurance) {
   const auto archive = std::make_shared<Archive>(location);
   const Archive::Snapshot contents = archive->known();
   const Claim writer = archive->claim().value_or(Claim{});

@@ -1,6 +1,9 @@
 #include "archive/read/archive.h"
 
 #include "archive/object_store.h"
+#include "archive/read/catalogue.h"
+#include "archive/read/overlap.h"
+#include "archive/read/reader_listing.h"
 #include "base/cat.h"
 #include "base/logger.h"
 #include "base/pause.h"
@@ -12,9 +15,6 @@ namespace {
 
 /// Only a whole listing shows a prune, or a file that sorts before the last.
 constexpr std::chrono::seconds whole_listing_interval{60};
-
-/// Set on a watch's thread, whose requests end with the watch.
-thread_local std::stop_token watch_stop;
 
 }  // namespace
 
@@ -32,7 +32,7 @@ class Archive::Watch final : public io::Guard {
 
  private:
   void run(const std::function<void()>& changed, const std::stop_token& stop) {
-    watch_stop = stop;
+    thread_stop() = stop;
     for (bool failing = false; pause_for(failing ? std::chrono::seconds(2) : refresh_interval, stop); changed()) {
       try {
         archive_.poll();
@@ -54,8 +54,33 @@ Archive::Archive(const Location& location, const Cancelled& cancelled, const std
       location_(location),
       store_(open_store(
           location,
-          [this, cancelled] { return closing_ || watch_stop.stop_requested() || (cancelled && cancelled()); })),
+          [this, cancelled] { return closing_ || thread_stop().stop_requested() || (cancelled && cancelled()); })),
       fetcher_(*store_) {}
+
+Archive::~Archive() { closing_ = true; }
+
+std::shared_ptr<const Catalogue> Archive::catalogue() const {
+  const std::lock_guard lock(mutex_);
+  return catalogue_;
+}
+
+void Archive::read_catalogue(Keyring* keyring) {
+  const auto before = catalogue();
+  auto stored = StoredCatalogue::load(*store_, before ? before->stored() : nullptr);
+  if (!before || before->stored() != stored) {
+    for (const std::string& fault : stored->faults) {
+      report(Severity::warning, cat(fault, "; the logs that it describes are opened instead"));
+    }
+    // A file that the catalogue names must not be newer than the listing, or it would seem lost.
+    const std::lock_guard lock(listing_mutex_);
+    reader_listing_ = std::make_unique<ReaderListing>(*store_, *stored);
+    list_again(Scope::whole);
+  }
+  auto judged = std::make_shared<Catalogue>(std::move(stored), *this, *recent(), keyring);
+  const std::lock_guard lock(mutex_);
+  catalogue_ = std::move(judged);
+  records_.clear();
+}
 
 Archive::Snapshot Archive::snapshot() const {
   const std::lock_guard lock(mutex_);
@@ -80,7 +105,7 @@ Archive::Snapshot Archive::recent() {
 Archive::Snapshot Archive::anew(const Snapshot& outdated) {
   const auto asked = Clock::now();
   const std::lock_guard lock(listing_mutex_);
-  if (!outdated || snapshot() == outdated || listed_ < asked) list_all();
+  if (!outdated || snapshot() == outdated || listed_ < asked) list_again(Scope::whole);
   return snapshot();
 }
 
@@ -92,17 +117,22 @@ void Archive::poll() {
   const std::lock_guard lock(listing_mutex_);
   const bool known = snapshot() != nullptr;
   if (known && Clock::now() - polled_ < refresh_interval) return;
-  if (!known || Clock::now() - listed_ > whole_listing_interval || !catch_up()) list_all();
+  if (!known || Clock::now() - listed_ > whole_listing_interval) {
+    list_again(Scope::whole);
+  } else if (!catch_up()) {
+    list_again(reader_listing_ ? Scope::news : Scope::whole);
+  }
   polled_ = Clock::now();
 }
 
-/// Looks for new pieces, mostly with one request. False if anything else has changed, which takes a whole listing.
+/// Looks for new pieces, mostly with one request. False if anything else has changed, which takes another listing.
 bool Archive::catch_up() {
   const Snapshot contents = snapshot();
   std::vector<Object>& tail = listing_.tail;
   const auto last_key = [](const std::vector<Object>& objects) { return objects.empty() ? "" : objects.back().key; };
   if (contents->files.empty() || contents->files.back().log) {
-    return store_->list(tail_folder, last_key(tail)).empty() &&
+    const std::string start = reader_listing_ ? ReaderListing::tail_start(listing_) : "";
+    return store_->list(tail_folder, std::max<std::string>(start, last_key(tail))).empty() &&
            store_->list(logs_folder, last_key(listing_.logs)).empty();
   }
   // The last known piece must come again. If it does not, the file was closed, or its pieces were joined.
@@ -117,9 +147,11 @@ bool Archive::catch_up() {
   return true;
 }
 
-void Archive::list_all() {
+void Archive::list_again(Scope scope) {
   const auto began = Clock::now();
-  Listing listing = Listing::of(*store_);
+  Listing listing = !reader_listing_        ? Listing::of(*store_)
+                    : scope == Scope::whole ? reader_listing_->whole()
+                                            : reader_listing_->since(listing_);
   auto contents = std::make_shared<Contents>(listing);
   const Snapshot before = snapshot();
   if (!before && !contents->claim && contents->files.empty()) {
@@ -131,11 +163,12 @@ void Archive::list_all() {
   const bool same_writer = before && before->claims == contents->claims;
   std::optional<Claim> latest = same_writer ? claim() : Claim::load(*store_, *contents);
   listing_ = std::move(listing);
-  listed_ = began;
+  if (scope == Scope::whole) listed_ = began;
   polled_ = Clock::now();
   const std::lock_guard lock(mutex_);
   contents_ = std::move(contents);
   claim_ = std::move(latest);
+  marks_ = listing_.meta;
 }
 
 /// Readers notice a log that is missing between two others. If the oldest or newest is, only its manifest shows that.

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "archive/read/catalogue.h"
 #include "archive/read/object_files.h"
 #include "base/cat.h"
 #include "binlog/storage/manifest_format.h"
@@ -15,7 +16,33 @@ std::vector<binlog::FileRef> Archive::files(const Contents& contents) {
   return all;
 }
 
+std::vector<binlog::FileRef> Archive::files_with_lost(const Contents& contents) {
+  const auto believed = catalogue();
+  const std::vector<std::string> lost = believed ? believed->lost(contents) : std::vector<std::string>();
+  if (lost.empty()) return files(contents);
+  // Only `Contents` knows the order of names, so it is shown them all as closed files.
+  Listing all;
+  for (const std::string& name : lost) all.logs.push_back({log_key(name)});
+  for (const ArchivedFile& one : contents.files) all.logs.push_back({log_key(one.name)});
+  const std::unique_lock lock(mutex_);
+  std::ranges::copy_if(marks_, std::back_inserter(all.meta),
+                       [](const Object& mark) { return mark.key.starts_with(meta_folder + "/order/"); });
+  return files(Contents(all));
+}
+
+std::uint64_t Archive::closed_size(const std::string& name) const {
+  const auto believed = catalogue();
+  const Catalogue::Believed* found = believed ? believed->find(name) : nullptr;
+  return found != nullptr ? found->entry->log_size : 0;
+}
+
+std::shared_ptr<const binlog::FileOutline> Archive::outline(const std::string& name) {
+  const auto believed = catalogue();
+  return believed ? believed->outline(name, *known()) : nullptr;
+}
+
 std::vector<binlog::FileSet> Archive::list(const io::Path& path) {
+  if (!catalogue()) read_catalogue(nullptr);
   const Snapshot contents = recent();
   std::string name = path.native().substr(root().native().size());
   std::erase(name, '/');
@@ -28,17 +55,20 @@ std::vector<binlog::FileSet> Archive::list(const io::Path& path) {
     throw Error(ErrorCode::not_found, cat(path, " does not exist"));
   }
   if (contents->files.empty()) throw Error(ErrorCode::not_found, cat(path, " has no MySQL binary or relay logs"));
-  return {{files(*contents), shared_from_this()}};
+  return {{files_with_lost(*contents), shared_from_this()}};
 }
 
 bool Archive::refresh(binlog::FileSet& file_set) {
   const Snapshot contents = recent();
+  const auto same_ends = [&](std::size_t count, const std::string& first, const std::string& last) {
+    return count == file_set.files.size() && first == file_set.files.front()->name &&
+           last == file_set.files.back()->name;
+  };
   const std::vector<ArchivedFile>& now = contents->files;
-  if (now.empty() || (now.size() == file_set.files.size() && now.front().name == file_set.files.front()->name &&
-                      now.back().name == file_set.files.back()->name)) {
-    return false;
-  }
-  file_set.files = files(*contents);
+  if (now.empty() || same_ends(now.size(), now.front().name, now.back().name)) return false;
+  std::vector<binlog::FileRef> all = files_with_lost(*contents);
+  if (same_ends(all.size(), all.front()->name, all.back()->name)) return false;
+  file_set.files = std::move(all);
   return true;
 }
 
@@ -55,11 +85,13 @@ std::unique_ptr<io::File> Archive::open(const std::string& name, io::Access /*ac
   for (int tries = 0; tries < 3; ++tries, contents = anew(contents)) {
     const ArchivedFile* found = contents->find(name);
     if (found == nullptr) break;
-    prefetch_around(*contents, found - contents->files.data());
     if (found->log) return open_object(shared(), *found->log);
     if (auto pieces = open_pieces(shared(), *found)) return pieces;
   }
-  throw Error(ErrorCode::not_found, cat(root() / name, " is missing"));
+  throw Error(ErrorCode::not_found, cat(root() / name, " is missing"),
+              closed_size(name) == 0 ? ""
+                                     : "the archive's catalogue names it, and no prune has removed it; put it back, "
+                                       "read the bucket --as-of an earlier time, or prune past it");
 }
 
 bool Archive::has_manifest(const std::string& name) {
@@ -79,31 +111,36 @@ std::optional<Buffer> Archive::read_manifest(const std::string& name) {
 }
 
 std::vector<binlog::RecordName> Archive::list_records(const std::string& kind) {
-  std::vector<binlog::RecordName> names;
-  for (const Object& object : store_->list(cat(binlog::records_folder, kind.empty() ? "" : "/", kind), "")) {
-    if (auto name = binlog::RecordName::parse(object.key)) names.push_back(std::move(*name));
+  // An idle writer sends records without any new bytes.
+  constexpr std::chrono::seconds max_age{2};
+  Records records{snapshot(), Clock::now()};
+  std::unique_lock lock(mutex_);
+  const Records& known = records_[kind];
+  if (!catalogue_ || known.contents != records.contents || records.listed - known.listed > max_age) {
+    lock.unlock();
+    for (Object& object : store_->list(cat(binlog::records_folder, kind.empty() ? "" : "/", kind), "")) {
+      if (auto name = binlog::RecordName::parse(object.key)) records.objects[std::move(*name)] = std::move(object);
+    }
+    lock.lock();
+    records_[kind] = std::move(records);
   }
-  std::ranges::sort(names);
+  std::vector<binlog::RecordName> names;
+  for (const auto& [name, object] : records_[kind].objects) names.push_back(name);
   return names;
 }
 
 Buffer Archive::read_record(const binlog::RecordName& name) {
-  const auto object = store_->describe(name.path());
+  std::optional<Object> object;
+  std::unique_lock lock(mutex_);
+  for (const auto& [kind, records] : records_) {
+    if (const auto found = records.objects.find(name); catalogue_ && found != records.objects.end())
+      object = found->second;
+  }
+  lock.unlock();
+  if (!object) object = store_->describe(name.path());
   auto sealed = object ? store_->read_whole(*object, binlog::max_record_size) : std::nullopt;
   if (!sealed) throw Error(ErrorCode::not_found, cat(location_.url, " has no ", name.path()));
   return std::move(*sealed);
-}
-
-/// Readers go from file to file, forwards or backwards, and at first need only each one's header and manifest.
-void Archive::prefetch_around(const Contents& contents, std::ptrdiff_t place) {
-  constexpr std::ptrdiff_t files_ahead = 8;
-  const std::ptrdiff_t step = place - last_opened_.exchange(place);
-  for (std::ptrdiff_t count = 0; count <= (std::abs(step) == 1 ? files_ahead : 0); ++count) {
-    const auto near = static_cast<std::size_t>(place + step * count);
-    if (near >= contents.files.size() || !contents.files[near].log) return;
-    prefetch_start(*this, *contents.files[near].log);
-    if (const auto& manifest = contents.files[near].manifest) prefetch_start(*this, *manifest);
-  }
 }
 
 }  // namespace binvault::archive

@@ -1,11 +1,11 @@
 #include "archive/read/fetcher.h"
+
+#include "archive/read/overlap.h"
 #include "base/logger.h"
 
 namespace binvault::archive {
 namespace {
 
-constexpr std::size_t max_workers = 12;
-constexpr std::size_t max_kept_size = 16U << 20;
 constexpr std::size_t max_spares = 12;
 constexpr std::size_t max_held_ahead = 6;
 /// Larger ranges all get memory of one size, which is used again. Otherwise each worker's heap would keep its own.
@@ -46,8 +46,11 @@ bool Fetcher::has_room() const noexcept { return pooled_ < max_held_ahead; }
 void Fetcher::start(const Ticket& range) {
   const std::lock_guard lock(mutex_);
   if (range->state_ != Range::State::waiting) return;
+  if (std::exchange(range->queued_, true)) return;
+  // Memory that a worker allocates stays in that worker's heap.
+  if (!range->pooled_) range->bytes_.resize(range->end - range->start);
   queue_.push_back(range);
-  if (queue_.size() > idle_ && workers_.size() < max_workers) {
+  if (queue_.size() > idle_ && workers_.size() < max_requests_at_once) {
     workers_.emplace_back(Logger::carry([this](const std::stop_token& stop) { work(stop); }));
   }
   queued_.notify_one();
@@ -92,7 +95,10 @@ void Fetcher::work(const std::stop_token& stop) {
     try {
       if (range && range->state_ == Range::State::waiting) run(*range, lock);
     } catch (const std::exception&) {
-      queue_.clear();  // The store is failing, and needs no more requests that nobody waits for.
+      // The store is failing, and needs no more requests that nobody waits for.
+      for (const auto& dropped : std::exchange(queue_, {})) {
+        if (const Ticket held = dropped.lock()) held->queued_ = false;
+      }
     }
   }
 }

@@ -16,6 +16,7 @@ namespace binvault::archive {
 class Fetcher {
  public:
   static constexpr std::size_t max_range_size = 4U << 20;
+  static constexpr std::size_t max_kept_size = 16U << 20;
 
   class Range {
    public:
@@ -30,6 +31,7 @@ class Fetcher {
     enum class State { waiting, running, done, gone };
 
     State state_ = State::waiting;
+    bool queued_ = false;
     bool kept_ = false;
     bool pooled_ = false;
     Buffer bytes_;
@@ -51,10 +53,10 @@ class Fetcher {
 
  private:
   /// An object that is written anew under its old key is another object.
-  using Place = std::tuple<std::string, std::uint64_t, std::chrono::sys_seconds, std::uint64_t>;
+  using Place = std::tuple<std::string, std::uint64_t, std::chrono::sys_seconds, std::string, std::uint64_t>;
 
   [[nodiscard]] static Place place_of(const Object& object, std::uint64_t offset) {
-    return {object.key, object.size, object.modified, offset};
+    return {object.key, object.size, object.modified, object.etag, offset};
   }
   void run(Range& range, std::unique_lock<std::mutex>& lock);
   void work(const std::stop_token& stop);

@@ -6,16 +6,10 @@
 namespace binvault::archive {
 namespace {
 
-/// A log's header, and enough after it to prove the key.
-constexpr std::uint64_t head_size = 1024;
 constexpr std::uint64_t grid_size = binlog::Manifest::chunk_size;
 constexpr std::uint64_t max_bytes_ahead = 20U << 20;
 
 bool is_log(const Object& object) { return object.key.starts_with(logs_folder); }
-
-Fetcher::Ticket request_start(Archive& archive, const Object& object) {
-  return archive.fetcher().request(object, 0, is_log(object) ? head_size : Fetcher::max_range_size, Fetcher::Keep::yes);
-}
 
 class ObjectFile final : public ReadOnlyFile {
  public:
@@ -27,9 +21,10 @@ class ObjectFile final : public ReadOnlyFile {
   std::size_t read(io::FileOffset offset, MutableBytes out) override {
     const auto from = static_cast<std::uint64_t>(offset);
     const std::uint64_t to = std::max(from, std::min(from + out.size(), object_.size));
+    if (is_log(object_) && to > from) note_read(to - from);
     for (std::uint64_t at = from; at < to;) {
-      const bool at_start = is_log(object_) ? to <= head_size : at < Fetcher::max_range_size;
-      const Fetcher::Ticket range = at_start ? request_start(*archive_, object_) : range_at(at);
+      const bool at_start = is_log(object_) ? to <= FilePrefetcher::head_size : at < Fetcher::max_range_size;
+      const Fetcher::Ticket range = at_start ? archive_->prefetcher().request_start(object_) : range_at(at);
       const auto bytes = archive_->fetcher().await(range);
       if (!bytes) {
         archive_->anew(archive_->known());
@@ -43,6 +38,17 @@ class ObjectFile final : public ReadOnlyFile {
   }
 
  private:
+  void note_read(std::uint64_t count) {
+    const std::uint64_t before = bytes_read_.fetch_add(count);
+    if (before == 0) {
+      const Archive::Snapshot contents = archive_->known();
+      const ArchivedFile* file = contents->find(io::Path(object_.key).filename());
+      if (file != nullptr) archive_->prefetcher().note_opened(*contents, *file);
+    }
+    const std::uint64_t most = std::max(object_.size / 2, FilePrefetcher::head_size);
+    if (before <= most && before + count > most) archive_->prefetcher().note_read_through();
+  }
+
   Fetcher::Ticket range_at(std::uint64_t at) {
     Fetcher& fetcher = archive_->fetcher();
     const std::lock_guard lock(mutex_);
@@ -68,6 +74,7 @@ class ObjectFile final : public ReadOnlyFile {
 
   const std::shared_ptr<Archive> archive_;
   const Object object_;
+  std::atomic<std::uint64_t> bytes_read_ = 0;
   std::mutex mutex_;
   std::deque<Fetcher::Ticket> window_;  // Consecutive ranges, from just behind the reader to ahead of it.
   std::uint64_t run_start_ = 0;
@@ -76,16 +83,13 @@ class ObjectFile final : public ReadOnlyFile {
 }  // namespace
 
 io::Status status_of(const Object& object) {
-  const std::string version = cat(object.key, ' ', object.size, ' ', object.modified.time_since_epoch().count());
+  const std::string version =
+      cat(object.key, ' ', object.size, ' ', object.modified.time_since_epoch().count(), object.etag);
   return {.size = object.size, .modified = object.modified, .identity = {0, std::hash<std::string>()(version)}};
 }
 
 std::unique_ptr<io::File> open_object(std::shared_ptr<Archive> archive, const Object& object) {
   return std::make_unique<ObjectFile>(std::move(archive), object);
-}
-
-void prefetch_start(Archive& archive, const Object& object) {
-  if (object.size > 0) archive.fetcher().start(request_start(archive, object));
 }
 
 }  // namespace binvault::archive

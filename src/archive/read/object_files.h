@@ -28,8 +28,6 @@ class ReadOnlyFile : public io::File {
 
 /// Opens a closed log or a manifest. The file fetches further ahead the longer it is read in order.
 [[nodiscard]] std::unique_ptr<io::File> open_object(std::shared_ptr<Archive> archive, const Object& object);
-/// Begins to read what opening an object needs first.
-void prefetch_start(Archive& archive, const Object& object);
 
 /// Opens a file that grows with its pieces. If they go while it is open, it reads the same bytes from the closed file.
 /// Null if the first piece has gone already.

@@ -54,7 +54,12 @@ class PiecedFile final : public ReadOnlyFile {
     for (bool listed_anew = false; done < out.size();) {
       const Generation* generation = look(contents);
       const std::uint64_t at = from + done;
-      if (at >= status_.size) break;
+      if (at >= status_.size) {
+        if (generation != nullptr && archive_->closed_size(name_) > at) {
+          fault_ = "the catalogue has it as a longer, closed file, which is missing from the archive";
+        }
+        break;
+      }
       const MutableBytes rest = out.subspan(done, std::min<std::uint64_t>(out.size() - done, status_.size - at));
       if (const std::optional<std::size_t> count = read_piece(generation, at, rest)) {
         if (*count == 0) break;

@@ -154,7 +154,9 @@ FileSet in_order(std::vector<Candidate> files, Keyring* keyring) {
 }  // namespace
 
 std::vector<FileSet> find_file_sets(const io::Path& path, Keyring* keyring) {
-  std::vector<FileSet> all = storage_for(path)->list(path);
+  const auto storage = storage_for(path);
+  storage->read_catalogue(keyring);
+  std::vector<FileSet> all = storage->list(path);
   const auto may_be_renamed = [](const FileSet& file_set) { return file_set.set && !file_set.set->has_index; };
   if (!std::ranges::all_of(all, may_be_renamed) ||
       io::fs().status(path).value_or(io::Status{}).kind != io::Status::Kind::directory)

@@ -3,6 +3,8 @@
 #include "binlog/history/chain.h"
 #include "binlog/history/relay_spans.h"
 #include "binlog/scan/summary.h"
+#include "binlog/storage/file_outline.h"
+#include "binlog/storage/log_storage.h"
 
 namespace binvault::binlog::history {
 namespace {
@@ -34,6 +36,7 @@ std::optional<BackupEnd> end_within(Files files, std::size_t place, const GtidSe
   std::optional<BackupEnd> end;
   static_cast<void>(tolerate(left_to_reader, [&] {
     Scanner scanner(LogFile::open(*files[place], keyring));
+    scanner.file().use_excerpts();
     TransactionTracker tracker;
     std::uint32_t latest = 0;
     BlockIndex blocks(scanner.file().fitting_manifest());
@@ -45,6 +48,7 @@ std::optional<BackupEnd> end_within(Files files, std::size_t place, const GtidSe
         latest = std::max(latest, event->timestamp());
         if (boundary == Boundary::ends) end = {place, scanner.offset(), latest};
       }
+      if (blocks.is_outdated(scanner.file())) blocks = BlockIndex(scanner.file().fitting_manifest());
       while (const IndexBlock* block = tracker.in_transaction() ? nullptr : blocks.at(scanner.offset())) {
         if (!block->gtids.empty()) {
           if (block->anonymous || !backup.contains(block->gtids)) break;
@@ -68,7 +72,12 @@ std::size_t back_to_last_gtid(Files files, std::size_t place, const Selection& s
   bool anonymous_follows = begins_anonymous;
   std::size_t start = place;
   for (std::size_t at = place; at-- > 0;) {
-    if (!files[at]->present()) continue;
+    if (!files[at]->present()) {
+      const auto lost = files[at]->storage->outline(files[at]->name);
+      if (!lost || !lost->anonymous || at >= oldest_present(files)) continue;
+      start = at;  // No later file would show that transactions without a GTID are missing.
+      break;
+    }
     std::optional<FileEnds> before = FileEnds::read(files[at], keyring);
     if (!before) {
       if (anonymous_follows) start = at;
@@ -101,6 +110,16 @@ std::size_t first_needed(Files files, const Selection& selection, Keyring* keyri
   std::size_t place = newest_covered(files, selection, keyring, lineage);
   if (!selection.include && !selection.exclude.empty()) place = back_to_last_gtid(files, place, selection, keyring);
   return start_of_span(files, place, keyring, Growth::possible);
+}
+
+std::size_t first_needed(Files files, std::chrono::sys_seconds start, Keyring* keyring) {
+  std::size_t first = 0;
+  for (std::size_t place = 0; place + 1 < files.size(); ++place) {
+    const auto outline = files[place]->storage->outline(files[place]->name);
+    if (!outline || outline->keyring != keyring || outline->last_time >= start.time_since_epoch().count()) break;
+    if (outline->key_error || !files[place]->present()) first = place + 1;
+  }
+  return first;
 }
 
 std::optional<BackupEnd> BackupEnd::find(Files files, const GtidSet& backup, Keyring* keyring) {

@@ -22,6 +22,10 @@ enum class Lineage { unknown, one_writer };
 [[nodiscard]] std::size_t first_needed(Files files, const Selection& selection, Keyring* keyring,
                                        Lineage lineage = Lineage::unknown);
 
+/// For a request from `start` on: the first file, or the one after the last that is lost or without its key, if the
+/// storage's catalogue shows that no file up to that one has a transaction from then on.
+[[nodiscard]] std::size_t first_needed(Files files, std::chrono::sys_seconds start, Keyring* keyring);
+
 /// Where the logs have the last transaction of a backup.
 struct BackupEnd {
   std::size_t place = 0;

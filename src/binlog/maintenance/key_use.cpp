@@ -70,6 +70,7 @@ std::vector<KeyUse> list_keys(Keyring& keyring, const std::vector<std::filesyste
         warn(error);
       }
     };
+    binlog::storage_for(path)->read_catalogue(&keyring);
     binlog::search_logs(path, take, warn);
     if (!any) static_cast<void>(find_logs(path));  // Throws, and says what is wrong with the path.
   }
@@ -83,7 +84,7 @@ KeyCheck check_keys(Keyring& keyring, const std::vector<std::filesystem::path>& 
   KeyCheck check;
   for (const io::Path& path : logs_under(paths)) {
     try {
-      static_cast<void>(binlog::LogFile::open(binlog::file_for(path), &keyring));
+      static_cast<void>(binlog::LogFile::open_directly(binlog::file_for(path), &keyring));
       ++check.opened;
     } catch (const Error& error) {
       if (keyring::is_keyring_failure(error)) throw;

@@ -69,7 +69,9 @@ bool Verifier::check(const StoredFile& file, bool last_of_set, const ByteSink& t
   bool in_tap = false;
   bool read_whole = false;
   try {
-    LogFile log = early ? std::move(early->file) : LogFile::open(file, keyring_);
+    LogFile log = early                      ? std::move(early->file)
+                  : depth_ == Depth::content ? LogFile::open_directly(file, keyring_)
+                                             : LogFile::open(file, keyring_);
     static_cast<void>(log.manifest());  // Throws if the manifest is another file's.
     std::optional<history::Break> unproven = history::judge_assurance(file, log, last_of_set, assurance_);
     const auto head = tolerate(Unreadable::damaged, [&] { return FileHead::read(log); });

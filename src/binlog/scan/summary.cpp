@@ -7,6 +7,7 @@ namespace {
 
 constexpr std::string_view summary_name = "a manifest's summary";
 constexpr std::size_t max_block_ranges = 32;
+constexpr std::size_t max_abridged_blocks = 16;
 constexpr std::uint32_t max_listed_tables = 1U << 16;
 
 std::uint64_t to_bits(std::initializer_list<bool> flags) {
@@ -43,23 +44,69 @@ struct Totals {
   }
 };
 
+/// Extends `block` by the one after it. False, with no change, if they cannot be one block.
+bool join_blocks(IndexBlock& block, const IndexBlock& next, bool relay) {
+  if (next.start != block.end || (relay && next.first_position <= block.last_position)) return false;
+  GtidSet gtids = block.gtids;
+  gtids.add(next.gtids);
+  if (gtids.ranges().size() > max_block_ranges) return false;
+  block.gtids = std::move(gtids);
+  block.end = next.end;
+  block.earliest = std::min(block.earliest, next.earliest);
+  block.latest = std::max(block.latest, next.latest);
+  block.anonymous |= next.anonymous;
+  block.ends_anonymous = next.ends_anonymous;
+  block.last_position = next.last_position;
+  block.latest_end = std::max(block.latest_end, next.latest_end);
+  return true;
+}
+
 }  // namespace
 
-std::optional<FileScan> recall_scan(const LogFile& file) {
-  const auto manifest = file.fitting_manifest();
-  if (!manifest || manifest->summary.empty()) return std::nullopt;
-  WireReader in(manifest->summary.bytes(), summary_name);
+std::optional<FileScan> summarised_scan(const Manifest& manifest) {
+  if (manifest.summary.empty()) return std::nullopt;
+  WireReader in(manifest.summary.bytes(), summary_name);
   Totals totals(in);
   if (totals.has_incident) return std::nullopt;
   FileScan& scan = totals.scan;
   scan.gtids = GtidSet::decode(totals.gtids);
-  scan.previous = FileHead::read(file).previous;
-  scan.sound_end = manifest->length;
+  scan.sound_end = manifest.length;
   scan.lacks_head = false;
   return std::move(scan);
 }
 
+std::optional<FileScan> recall_scan(const LogFile& file) {
+  const auto manifest = file.fitting_manifest();
+  auto scan = manifest ? summarised_scan(*manifest) : std::nullopt;
+  if (scan) scan->previous = FileHead::read(file).previous;
+  return scan;
+}
+
+Manifest abridge(const std::shared_ptr<const Manifest>& manifest) {
+  Manifest abridged{manifest->name, manifest->length, manifest->made_later, manifest->previous};
+  abridged.abridged_from = manifest->digest();
+  abridged.opening.append(manifest->opening.bytes());
+  abridged.closing.append(manifest->closing.bytes());
+  const auto scan = summarised_scan(*manifest);
+  if (!scan) return abridged;
+
+  SummaryWriter writer;
+  BlockIndex blocks(manifest);
+  const IndexBlock* next = blocks.from(0);
+  for (std::size_t count = 0; next != nullptr && count < max_abridged_blocks; ++count) {
+    IndexBlock joined = *next;
+    joined.tables.reset();
+    do {
+      next = blocks.from(joined.end);
+    } while (next != nullptr && join_blocks(joined, *next, scan->relay));
+    writer.add(joined, scan->relay);
+  }
+  abridged.summary = writer.finish(*scan);
+  return abridged;
+}
+
 BlockIndex::BlockIndex(std::shared_ptr<const Manifest> manifest) : manifest_(std::move(manifest)) {
+  abridged_ = manifest_ && manifest_->abridged_from;
   if (!manifest_ || manifest_->summary.empty()) return;
   WireReader in(manifest_->summary.bytes(), summary_name);
   relay_ = Totals(in).scan.relay;

@@ -34,6 +34,12 @@ struct TableName {
 /// The result of `FileScan::run`, taken from the manifest's summary. Nothing if the file has no usable summary.
 [[nodiscard]] std::optional<FileScan> recall_scan(const LogFile& file);
 
+/// The manifest without its tags and tables, and with its index blocks joined wherever they meet. A reader can pass
+/// over the whole file by it. Throws `damaged` for a malformed summary.
+[[nodiscard]] Manifest abridge(const std::shared_ptr<const Manifest>& manifest);
+/// A manifest's summary of its whole file, less the previous GTIDs. Nothing if it has no usable one.
+[[nodiscard]] std::optional<FileScan> summarised_scan(const Manifest& manifest);
+
 /// Decodes a file's index blocks, in order.
 class BlockIndex {
  public:
@@ -50,6 +56,8 @@ class BlockIndex {
     const IndexBlock* found = from(offset);
     return found != nullptr && found->start == offset ? found : nullptr;
   }
+  /// Whether this index is of the file's outline, and the file has a finer one by now.
+  [[nodiscard]] bool is_outdated(const LogFile& file) const noexcept { return abridged_ && !file.outlined(); }
   [[nodiscard]] const std::vector<TableName>& tables() const noexcept { return tables_; }
 
  private:
@@ -57,6 +65,7 @@ class BlockIndex {
 
   std::shared_ptr<const Manifest> manifest_;
   Bytes rest_;
+  bool abridged_ = false;
   bool relay_ = false;
   std::vector<Gtid> origins_;
   std::vector<TableName> tables_;

@@ -3,15 +3,23 @@
 #include "base/cat.h"
 
 namespace binvault::binlog {
+namespace {
+
+/// The rest from `offset` on of bytes that begin at `start`. Empty if they do not have that offset.
+Bytes rest_from(std::uint64_t offset, const Buffer& bytes, std::uint64_t start) noexcept {
+  return offset >= start && offset - start < bytes.size() ? Bytes(bytes.bytes().subspan(offset - start)) : Bytes();
+}
+
+}  // namespace
+
+Bytes CheckedStream::excerpt_at(const Manifest& manifest, std::uint64_t offset) noexcept {
+  const Bytes found = rest_from(offset, manifest.opening, 0);
+  return found.empty() ? rest_from(offset, manifest.closing, manifest.length - manifest.closing.size()) : found;
+}
 
 Bytes CheckedStream::at_hand(std::uint64_t offset) const noexcept {
-  const auto from = [offset](const Buffer& bytes, std::uint64_t start) {
-    return offset >= start && offset - start < bytes.size() ? Bytes(bytes.bytes().subspan(offset - start)) : Bytes();
-  };
-  Bytes found = from(chunk_, chunk_offset_);
-  if (excerpts_ && found.empty()) found = from(manifest_->opening, 0);
-  if (excerpts_ && found.empty()) found = from(manifest_->closing, manifest_->length - manifest_->closing.size());
-  return found;
+  const Bytes found = rest_from(offset, chunk_, chunk_offset_);
+  return excerpts_ && found.empty() ? excerpt_at(*manifest_, offset) : found;
 }
 
 bool CheckedStream::load(const Source& source, std::uint64_t number, MutableBytes chunk) {

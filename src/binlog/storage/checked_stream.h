@@ -18,6 +18,8 @@ class CheckedStream {
 
   /// Takes the file's first and last events from the manifest, from now on.
   void use_excerpts() noexcept { excerpts_ = true; }
+  /// The rest of the manifest's excerpt that has `offset`. Empty if neither has.
+  [[nodiscard]] static Bytes excerpt_at(const Manifest& manifest, std::uint64_t offset) noexcept;
   /// Gives at least `least` bytes, and as many more as take no further chunk. It gives fewer at the manifest's
   /// length, and before a chunk that does not match.
   std::size_t read(const Source& source, std::uint64_t offset, MutableBytes out, std::size_t least);

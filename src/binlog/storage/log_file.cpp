@@ -4,6 +4,7 @@
 
 #include "base/cat.h"
 #include "binlog/format/event_layout.h"
+#include "binlog/storage/file_outline.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binlog/storage/mounts.h"
 #include "io/files.h"
@@ -66,6 +67,20 @@ void LogFile::with_header(const HeaderUse& use) {
 }
 
 LogFile LogFile::open(const StoredFile& stored, Keyring* keyring, io::Access access) {
+  auto outline = stored.storage->outline(stored.name);
+  if (!outline || outline->keyring != keyring) return open_directly(stored, keyring, access);
+  LogFile log(stored.storage->open(stored.name, access), stored);
+  if (outline->key_error) throw Error(*outline->key_error);
+  if (!outline->manifest) return open_directly(stored, keyring, access);
+  log.header_ = outline->header;
+  log.password_ = outline->password.clone();
+  log.manifest_ = outline->manifest;
+  log.outline_ = std::move(outline);
+  log.keyring_ = keyring;
+  return log;
+}
+
+LogFile LogFile::open_directly(const StoredFile& stored, Keyring* keyring, io::Access access) {
   LogFile log(stored.storage->open(stored.path.filename(), access), stored);
   log.with_header([&](const Header& header, Bytes start) { log.unlock(header, start, keyring); });
   if (log.packed() && access == io::Access::write) {
@@ -115,6 +130,8 @@ LogFile LogFile::create(const io::Path& path, const keyring::MasterKey* key) {
 LogFile LogFile::twin() const {
   LogFile other(file_, stored_);
   other.manifest_ = manifest();
+  other.outline_ = outline_;
+  other.keyring_ = keyring_;
   other.decompressor_ = decompressor_;
   other.header_ = header_;
   other.password_ = password_.clone();
@@ -123,6 +140,7 @@ LogFile LogFile::twin() const {
 }
 
 std::uint64_t LogFile::size() const {
+  if (outline_) return outline_->size - header_size();
   const std::uint64_t size = decompressor_ ? decompressor_->size() : file_->status().size;
   return size - std::min(size, static_cast<std::uint64_t>(on_disk(0)));
 }
@@ -151,10 +169,12 @@ std::shared_ptr<const Manifest> LogFile::fitting_manifest() const {
 }
 
 ManifestLink LogFile::manifest_link() const {
+  if (outline_) return outline_->link;
   return manifest() ? manifest()->manifest_link(password_) : ManifestLink::of(name(), password_);
 }
 
 std::string LogFile::storage_fault() const {
+  if (outline_) return open_fault_;
   if (decompressor_ && !decompressor_->fault().empty()) return decompressor_->fault();
   return checked_ ? checked_->fault(size()) : file_->fault();
 }
@@ -165,7 +185,42 @@ std::size_t LogFile::read_unchecked(std::uint64_t offset, MutableBytes out) {
   return count;
 }
 
+/// Becomes the file itself. That must be the outline's file if a reader may have been given the outline's excerpts.
+void LogFile::leave_outline() {
+  LogFile file = open_directly(stored_, keyring_);
+  file.excerpts_ = excerpts_;
+  if (!manifest()) file.ignore_manifest();
+  const ManifestLink link = file.manifest_link();
+  if (excerpts_ && (link.digest != outline_->link.digest || !link.has_password_of(outline_->link))) {
+    throw Error(ErrorCode::damaged, "it and its manifest are not those that the archive's catalogue records");
+  }
+  *this = std::move(file);
+}
+
+std::size_t LogFile::read_outlined(std::uint64_t offset, MutableBytes out, std::size_t least) {
+  open_fault_.clear();
+  std::size_t done = 0;
+  while (excerpts_ && done < least) {
+    const Bytes ready = CheckedStream::excerpt_at(*outline_->manifest, offset + done);
+    if (ready.empty()) break;
+    const std::size_t count = std::min(ready.size(), out.size() - done);
+    copy_bytes(ready.first(count), out.data() + done);
+    done += count;
+  }
+  if (done >= least || offset + done >= size()) return done;
+  try {
+    leave_outline();
+  } catch (const Error& error) {
+    // A reader that is past the file's start expects damage as a fault, from which it can go on.
+    if (!excerpts_ || error.code() != ErrorCode::damaged) throw;
+    open_fault_ = error.what();
+    return done;
+  }
+  return done + read(offset + done, out.subspan(done), least - done);
+}
+
 std::size_t LogFile::read(std::uint64_t offset, MutableBytes out, std::size_t least) {
+  if (outline_) return read_outlined(offset, out, std::min(least, out.size()));
   if (!manifest()) return read_unchecked(offset, out);
   if (!checked_) checked_.emplace(manifest(), password_);
   if (excerpts_) checked_->use_excerpts();
@@ -226,6 +281,9 @@ bool has_log_magic(const io::Path& path) {
 }
 
 FileInfo inspect(const StoredFile& file) {
+  if (const auto outline = file.storage->outline(file.name); outline && file.present()) {
+    return {file.name, outline->size, outline->size - sizeof(HeaderBytes), outline->header.key_id};
+  }
   const auto log = LogFile::open_locked(file);
   FileInfo info{log.name(), log.disk_file().status().size};
   // One size for both, since a live file grows.

@@ -13,6 +13,8 @@
 
 namespace binvault::binlog {
 
+struct FileOutline;
+
 /// An observer of the plain bytes that are written to a file, in order.
 class WriteTap {
  public:
@@ -28,7 +30,12 @@ class LogFile {
   static constexpr std::uint64_t sector_size = 512;
 
   /// Checks the key against the stream's magic. A header that a key rotation tore is taken from the rotation's record.
+  /// If the storage has an outline of the file, the file itself is opened only by the first read that needs it, so the
+  /// keyring must last until then.
   [[nodiscard]] static LogFile open(const StoredFile& stored, Keyring* keyring, io::Access access = io::Access::read);
+  /// Like `open`, but uses no outline. For whoever checks or copies what is stored.
+  [[nodiscard]] static LogFile open_directly(const StoredFile& stored, Keyring* keyring,
+                                             io::Access access = io::Access::read);
   /// The same for a log on this host's disks.
   [[nodiscard]] static LogFile open(const io::Path& path, Keyring* keyring, io::Access access = io::Access::read) {
     return open(StoredFile::at(path), keyring, access);
@@ -50,6 +57,8 @@ class LogFile {
   [[nodiscard]] const Header& header() const noexcept { return header_; }
   [[nodiscard]] std::uint64_t size() const;
   [[nodiscard]] bool packed() const noexcept { return decompressor_ != nullptr; }
+  /// Whether only the file's outline has been used so far. Its manifest is abridged until that ends.
+  [[nodiscard]] bool outlined() const noexcept { return outline_ != nullptr; }
   /// Why a read has ended early, or what is wrong with the file's end: its compressed data is cut short or damaged, or
   /// it does not match its manifest. Empty if nothing is.
   [[nodiscard]] std::string storage_fault() const;
@@ -102,6 +111,8 @@ class LogFile {
 
   std::size_t read_stored(io::FileOffset offset, MutableBytes out) const;
   std::size_t read_unchecked(std::uint64_t offset, MutableBytes out);
+  std::size_t read_outlined(std::uint64_t offset, MutableBytes out, std::size_t least);
+  void leave_outline();
   [[nodiscard]] bool has_lost_its_name() const;
   [[nodiscard]] Buffer read_start();
   void with_header(const HeaderUse& use);
@@ -117,6 +128,10 @@ class LogFile {
   std::optional<CheckedStream> checked_;
   bool excerpts_ = false;
   std::shared_ptr<WriteTap> tap_;
+
+  std::shared_ptr<const FileOutline> outline_;
+  Keyring* keyring_ = nullptr;  // This and the next are used only with an outline.
+  std::string open_fault_;      // Why the file itself did not open.
 };
 
 [[nodiscard]] FileInfo inspect(const StoredFile& file);

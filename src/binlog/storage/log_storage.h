@@ -42,6 +42,12 @@ class LogStorage : public std::enable_shared_from_this<LogStorage> {
   /// The log of that name here, which need not exist.
   [[nodiscard]] StoredFile file(const std::string& name) { return {shared_from_this(), root_ / name}; }
 
+  /// Reads the storage's catalogue of closed logs, if it keeps one, and authenticates it with `keyring`, which may be
+  /// null. Call it before `list`, which then also names the logs that the catalogue has and the storage has lost.
+  virtual void read_catalogue(Keyring* /*keyring*/) {}
+  /// What the catalogue says of a log, which may be lost. Null if it says nothing that can be believed.
+  [[nodiscard]] virtual std::shared_ptr<const FileOutline> outline(const std::string& /*name*/) { return nullptr; }
+
   /// The sets that `path` stands for, which is the root, or a log or an index in it. Throws if there are none.
   [[nodiscard]] virtual std::vector<FileSet> list(const io::Path& path) = 0;
   /// Brings a set from `list` up to date, and returns whether it may have changed. Cheap if it has not.

@@ -51,6 +51,7 @@ crypto::Gmac chunk_tagger(const Secret& password) {
 }
 
 crypto::Digest Manifest::digest() const {
+  if (abridged_from) return *abridged_from;
   Buffer identity;
   WireWriter out(identity);
   write_identity(out, *this);

@@ -45,6 +45,8 @@ struct Manifest {
   Buffer opening{};
   Buffer closing{};
   Buffer summary{};  ///< As `SummaryBuilder` encodes it. May be empty.
+  /// Set in an abridged manifest, which has no tags and only a coarse summary: the digest of the whole one.
+  std::optional<crypto::Digest> abridged_from{};
 
   /// A hash of what the manifest says of its own file. A manifest that is made again for that file has the same one.
   [[nodiscard]] crypto::Digest digest() const;

@@ -82,6 +82,11 @@ void print_listing(const std::vector<ListedFile>& files, bool with_contents) {
 }
 
 Exit run_ls(const Arguments& arguments) {
+  const Assurance assurance = assurance_from(arguments);
+  const bool demanding = assurance.require_manifests == true || !assurance.expect_head.empty();
+  const auto keyring = demanding ? required_keyring(arguments) : keyring_for_listing(arguments);
+  // The survey comes first, since it authenticates an archive's catalogue, from which `inspect` then answers.
+  const Report report = keyring ? survey(arguments.path(), keyring.get(), progress_bar(), assurance) : Report{};
   std::vector<ListedFile> files;
   std::vector<FileProblem> problems;
   for (const LogSet& set : find_logs(arguments.path())) {
@@ -95,10 +100,6 @@ Exit run_ls(const Arguments& arguments) {
       }
     }
   }
-  const Assurance assurance = assurance_from(arguments);
-  const bool demanding = assurance.require_manifests == true || !assurance.expect_head.empty();
-  const auto keyring = demanding ? required_keyring(arguments) : keyring_for_listing(arguments);
-  const Report report = keyring ? survey(arguments.path(), keyring.get(), progress_bar(), assurance) : Report{};
   if (keyring) add_contents(files, report, demanding);
   arguments.has("json") ? print_listing_json(files) : print_listing(files, keyring != nullptr);
   return demanding && !report.ok() ? explain(report) : explain(problems);
