@@ -50,7 +50,8 @@ struct Commits {
 struct Fill {
   std::uint64_t file_size = 128U << 20;
   bool sealed = true;
-  bool crash = false;  ///< Ends the process with the last file still in use.
+  bool crash = false;                ///< Ends the process with the last file still in use.
+  std::uint32_t each_second = 1000;  ///< Commits that bear the same time.
 
   double operator()(const Path& directory, std::uint64_t megabytes) const;
 };

@@ -54,10 +54,10 @@ double Fill::operator()(const Path& directory, std::uint64_t megabytes) const {
   return seconds_of([&] {
     Log log = Log::open(directory, options);
     Session session = log.session();
-    for (std::uint32_t second = 0; second < 2 * megabytes; ++second) {
+    for (std::uint32_t second = 0; second < 2000 * megabytes / each_second; ++second) {
       std::vector<OwnedEvent> events = transaction_events(false);
       for (OwnedEvent& event : events) event = {{event.view().type(), first_time + second}, event.view().body()};
-      for (int commit = 0; commit < 1000; ++commit) {
+      for (std::uint32_t commit = 0; commit < each_second; ++commit) {
         for (const OwnedEvent& event : events) session.append(event);
         session.queue_commit();
       }

@@ -17,6 +17,7 @@ int main(int argc, char** argv) try {
       {"bulk-plain", Commits{.encryption = false, .bulk = true}},
       {"fill", Fill{}},
       {"fill-one-file", Fill{.file_size = 1ULL << 40}},
+      {"fill-small-files", Fill{.file_size = 10'000, .each_second = 10}},
       {"fill-unsealed", Fill{.sealed = false}},
       {"fill-and-crash", Fill{.file_size = 1ULL << 40, .sealed = false, .crash = true}},
       {"restart", restart},

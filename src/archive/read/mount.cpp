@@ -103,6 +103,7 @@ LogView open_logs(const std::string& url, const std::shared_ptr<Keyring>& keyrin
 LogView open_logs(const std::string& url, const std::shared_ptr<Keyring>& keyring, const Assurance& assurance,
                   const std::stop_token& stop, const StoreOptions& store) {
   const auto archive = std::make_shared<Archive>(locate(url, store), [stop] { return stop.stop_requested(); });
+  archive->read_catalogue(keyring.get());
   return binlog::open_views(archive->list(archive->root()), keyring, assurance).front();
 }
 

@@ -69,7 +69,9 @@ class Cursor {
   [[nodiscard]] bool manifest_shows_whole() const { return !relay() && !scanner_->in_use() && log_file().manifest(); }
 
  private:
-  BlockIndex& blocks() { return blocks_ ? *blocks_ : blocks_.emplace(log_file().fitting_manifest()); }
+  BlockIndex& blocks() {
+    return blocks_ && !blocks_->is_outdated(log_file()) ? *blocks_ : blocks_.emplace(log_file().fitting_manifest());
+  }
   void open(FileRef file);
   bool open_next(FileRef file);
   const Event* next_in_any_file();

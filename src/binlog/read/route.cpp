@@ -51,6 +51,9 @@ Route Route::plan(Catalog& catalog, Selection selection, History history) {
     last -= unwanted;
     first = std::min(last, history::first_needed(all, selection, catalog.keyring(), lineage_for(catalog, selection)));
   }
+  if (!selection.start && selection.start_time) {
+    first = std::max(first, std::min(last, history::first_needed(all, *selection.start_time, catalog.keyring())));
+  }
   if (selection.stop) {
     // A stop at the very start of a file must work even if that file is unreadable. A readable one stays on the route,
     // so that the reader checks that it follows the file before.
