@@ -12,6 +12,7 @@
 #include <stop_token>
 #include <string>
 #include <string_view>
+#include <vector>
 
 #include "binvault/diagnostics.h"
 #include "binvault/log.h"
@@ -68,6 +69,9 @@ struct SourceOptions {
   Compression compression = Compression::none;
   /// Keep trying if the source refuses even the first login. Restarting the server would begin a new file each time.
   bool outwait_refusal = false;
+  /// More servers of the same history, with the same account. Among these and `endpoint`, and all of their addresses,
+  /// the server pulls from one that continues the log, and prefers one that is writable. Not for a mirror.
+  std::vector<Endpoint> alternates{};
 };
 
 /// Who may connect. At least one account is needed, and no password may be empty.
@@ -137,14 +141,19 @@ class Server {
   /// Reads the certificates, keys and password files again, for connections from now on. If one of them will not do, it
   /// throws and changes nothing. Any thread may call.
   void reload();
+  /// Removes the files that are past `keep_age` or `keep_size` now. For use before or after `run`, which does it too.
+  void apply_retention();
+  /// Whether the log is closed for lack of room on its disk. `run` opens it once there is some.
+  [[nodiscard]] bool disk_full() const;
 
  private:
   class State;
   std::unique_ptr<State> state_;
 };
 
-/// Tries the options, the directory, the keys, the port and the login to the source, and changes nothing.
-/// Gives `say` a line for each finding, and for each file that retention would remove. Throws at the first failure.
+/// Tries the options, the directory, the keys, the port and a dump from each source, and changes nothing.
+/// Gives `say` a line for each finding, and for each file that retention would remove. Warns of a source's settings
+/// that would hamper a recovery. Throws at the first failure.
 void check_server(const std::filesystem::path& directory, const ServerOptions& options,
                   const std::function<void(const std::string&)>& say);
 

@@ -24,8 +24,8 @@ class Service {
   Service& operator=(Service&&) noexcept;
   ~Service();
 
-  /// `Server::run`, archiving meanwhile. After catching up with `SourceOptions::once`, it uploads the rest, and throws
-  /// unless the archive then has everything.
+  /// `Server::run`, archiving meanwhile. After catching up with `SourceOptions::once`, it uploads the rest, applies
+  /// retention, and throws unless the archive then has everything.
   void run(const std::stop_token& stop = {});
   /// As in `Server`.
   void reload();

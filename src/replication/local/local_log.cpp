@@ -10,6 +10,7 @@
 #include "binlog/storage/mounts.h"
 #include "binlog/write/engine.h"
 #include "binvault/diagnostics.h"
+#include "io/file_system.h"
 
 namespace binvault::replication {
 namespace {
@@ -63,8 +64,17 @@ LocalLog::LocalLog(std::filesystem::path directory, LogOptions options, bool rea
     return;
   }
   check_kind(directory_, options_);
-  open(options_.rotate_key_at_startup);
-  uuid_ = log_->uuid();
+  rotate_key_ = options_.rotate_key_at_startup;
+  try {
+    open();
+    uuid_ = log_->uuid();
+  } catch (const io::DiskFull& error) {
+    // Archiving and retention can make room, and need no open log.
+    const std::optional<Uuid> uuid = directory_uuid(directory_);
+    if (!uuid || !view_closed_files()) throw;
+    uuid_ = *uuid;
+    report(Severity::error, cat("the log stays closed until its disk has room: ", explain(error)));
+  }
   remind_of_backup();
 }
 
@@ -98,13 +108,34 @@ void LocalLog::remind_of_backup() const {
   }
 }
 
-void LocalLog::open(bool rotate_key) {
+void LocalLog::open() {
   LogOptions options = options_;
   options.encryption = encryption_;
-  options.rotate_key_at_startup = rotate_key;
-  log_ = std::make_shared<Log>(Log::open(directory_, options));
+  options.rotate_key_at_startup = rotate_key_;
+  try {
+    log_ = std::make_shared<Log>(Log::open(directory_, options));
+  } catch (const io::DiskFull&) {
+    room_.note_full(false);
+    throw;
+  }
+  rotate_key_ = false;
   view_ = log_->view(kind_);
   ++generation_;
+  room_.note_opened();
+  gtids_at_opening_ = view_->gtid_executed();
+}
+
+bool LocalLog::view_closed_files() try {
+  for (const LogView& view : LogView::open_all(directory_, options_.keyring)) {
+    if (view.kind() != kind_) continue;
+    view_ = view;
+    ++generation_;
+    return true;
+  }
+  return false;
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::not_found) throw;
+  return false;
 }
 
 LogView LocalLog::view() const {
@@ -135,7 +166,8 @@ std::shared_ptr<Log> LocalLog::writer() {
   }
   const std::lock_guard lock(mutex_);
   if (!log_) {
-    open(false);
+    room_.demand_room();
+    open();
     report(Severity::info, "the log is open again");
   }
   return log_;
@@ -146,6 +178,8 @@ void LocalLog::abandon(const std::shared_ptr<Log>& failed, const Error& cause) {
   if (log_ != failed) return;  // Another thread was first.
   report(Severity::error, cat("closing the log to recover it: ", explain(cause)));
   encryption_ = failed->encryption();
+  // A mirror goes on in its last file, so trying again leaves nothing behind.
+  if (RoomCheck::is_about_room(cause)) room_.note_full(!options_.mirror && view_->gtid_executed() == gtids_at_opening_);
   log_.reset();
   try {
     failed->close();
@@ -187,10 +221,7 @@ std::vector<std::string> LocalLog::remove_by(const PurgeRule& rule) {
   // The purge is forced: the last file looks in use only because this server failed to close it.
   std::vector<std::string> removed = binvault::purge(directory_, rule, nullptr, Force::yes);
   if (removed.empty()) return removed;
-  for (const LogView& view : LogView::open_all(directory_, options_.keyring)) {
-    if (view.kind() == kind_) view_ = view;
-  }
-  ++generation_;
+  view_closed_files();
   return removed;
 }
 
@@ -215,8 +246,13 @@ binlog::SyncTimes LocalLog::sync_times() const {
 
 void LocalLog::check_log() const {
   const auto log = current();
-  if (!log) throw Error(ErrorCode::io, "it has failed, and is not open again yet");
+  if (!log) throw Error(ErrorCode::io, disk_full() ? "its disk is full" : "it has failed, and is not open again yet");
   binlog::Engine::of(*log).writer(kind_).tail().check();
+}
+
+bool LocalLog::disk_full() const {
+  const std::lock_guard lock(mutex_);
+  return !log_ && room_.full();
 }
 
 void LocalLog::withdraw() {
@@ -224,7 +260,11 @@ void LocalLog::withdraw() {
 }
 
 void LocalLog::close() {
-  if (const auto log = current()) log->close();
+  const auto log = current();
+  if (!log) return;
+  log->close();
+  const std::lock_guard lock(mutex_);
+  log_.reset();
 }
 
 }  // namespace binvault::replication

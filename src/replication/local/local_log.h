@@ -10,6 +10,7 @@
 
 #include "binlog/write/sync_times.h"
 #include "binvault/replication.h"
+#include "replication/local/room_check.h"
 
 namespace binvault::replication {
 
@@ -17,8 +18,8 @@ namespace binvault::replication {
 void check_kind(const std::filesystem::path& directory, const LogOptions& options);
 
 /// The log that a server pulls into and serves from. It outlives failures of the disk: a `Log` that has failed is
-/// opened again when it is next needed, and until that works its files can still be read and purged. Any thread may
-/// call.
+/// opened again when it is next needed, and until that works its files can still be read and purged. The same goes for
+/// logs on a disk that is full from the start. Any thread may call.
 class LocalLog {
  public:
   LocalLog(std::filesystem::path directory, LogOptions options, bool read_only, const Assurance& assurance = {});
@@ -68,6 +69,8 @@ class LocalLog {
   [[nodiscard]] binlog::SyncTimes sync_times() const;
   /// Throws if the log has failed and has not been opened again.
   void check_log() const;
+  /// Whether the log is closed for lack of room.
+  [[nodiscard]] bool disk_full() const;
 
   /// Throws if what was queued could not be written.
   void close();
@@ -80,7 +83,9 @@ class LocalLog {
  private:
   [[nodiscard]] std::shared_ptr<Log> current() const;
   std::vector<std::string> remove_by(const PurgeRule& rule);
-  void open(bool rotate_key);
+  void open();
+  /// Points `view_` at the directory's files as they are. False if it has no logs of this kind.
+  bool view_closed_files();
   void abandon(const std::shared_ptr<Log>& failed, const Error& cause);
 
   const std::filesystem::path directory_;
@@ -95,7 +100,10 @@ class LocalLog {
   std::shared_ptr<Log> log_;  // Null while it cannot be opened.
   std::optional<LogView> view_;
   std::uint64_t generation_ = 0;
-  bool encryption_;  // Whether the log will encrypt when it is next opened.
+  bool encryption_;          // Whether the log will encrypt when it is next opened.
+  bool rotate_key_ = false;  // Whether it will make a new master key then.
+  GtidSet gtids_at_opening_;
+  RoomCheck room_{directory_};
 };
 
 }  // namespace binvault::replication

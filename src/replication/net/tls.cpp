@@ -1,6 +1,7 @@
 #include "replication/net/tls.h"
 
 #include <openssl/ssl.h>
+#include <openssl/x509v3.h>
 
 #include <algorithm>
 #include <array>
@@ -13,6 +14,20 @@ namespace {
 
 /// Bounds what waits in OpenSSL's memory in either direction.
 constexpr std::size_t tls_batch = 128U << 10;
+
+/// Names the host to the peer, unless it is an address. With `check`, the peer's certificate must name it too.
+void expect_host(SSL* ssl, std::string host, bool check) {
+  const bool is_address = OpenSslPtr<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free>(a2i_IPADDRESS(host.c_str())) != nullptr;
+  require_openssl(is_address || host.empty() ||
+                      SSL_ctrl(ssl, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data()) == 1,
+                  cat("cannot ask for the TLS host ", host));
+  if (!check) return;
+  X509_VERIFY_PARAM* checks = SSL_get0_param(ssl);
+  X509_VERIFY_PARAM_set_hostflags(checks, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
+  const int set = is_address ? X509_VERIFY_PARAM_set1_ip_asc(checks, host.c_str())
+                             : X509_VERIFY_PARAM_set1_host(checks, host.data(), host.size());
+  require_openssl(set == 1 && !host.empty(), cat("cannot check certificates for ", host));
+}
 
 }  // namespace
 
@@ -27,10 +42,7 @@ Tls::Tls(Link& link, const TlsContext& context, Bytes early)
     SSL_set_accept_state(ssl);
   } else {
     SSL_set_connect_state(ssl);
-    std::string host = context.host_;
-    require_openssl(
-        host.empty() || SSL_ctrl(ssl, SSL_CTRL_SET_TLSEXT_HOSTNAME, TLSEXT_NAMETYPE_host_name, host.data()) == 1,
-        cat("cannot ask for the TLS host ", host));
+    expect_host(ssl, context.host_, context.checks_host_);
   }
 
   feed(early);

@@ -23,6 +23,8 @@ class UntrustedPeer : public Error {
 class TlsContext {
  public:
   [[nodiscard]] static TlsContext for_source(const SourceOptions& options);
+  /// The same settings, for a source of another name.
+  [[nodiscard]] TlsContext for_host(std::string host) const;
   /// Without a certificate, it makes a self-signed one.
   [[nodiscard]] static TlsContext for_clients(const std::optional<Certificate>& certificate);
 
@@ -34,7 +36,8 @@ class TlsContext {
 
   std::shared_ptr<ssl_ctx_st> context_;
   bool server_;
-  std::string host_;  // The source's host name, for SNI. Empty for an address.
+  std::string host_;  // The source's name or address.
+  bool checks_host_ = false;
 };
 
 /// TLS over a link, which must outlive it. OpenSSL sees only memory, so many records go to a socket call.

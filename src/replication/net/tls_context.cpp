@@ -26,9 +26,8 @@ TlsContext TlsContext::for_source(const SourceOptions& options) {
   SSL_CTX* context = tls.context_.get();
   if (options.certificate) tls.use(*options.certificate);
 
-  const std::string& host = options.endpoint.host;
-  const bool is_address = OpenSslPtr<ASN1_OCTET_STRING, ASN1_OCTET_STRING_free>(a2i_IPADDRESS(host.c_str())) != nullptr;
-  if (!is_address) tls.host_ = host;
+  tls.host_ = options.endpoint.host;
+  tls.checks_host_ = options.ssl_mode == SslMode::verify_identity;
   if (options.ssl_mode < SslMode::verify_ca) return tls;
 
   SSL_CTX_set_verify(context, SSL_VERIFY_PEER, nullptr);
@@ -38,13 +37,12 @@ TlsContext TlsContext::for_source(const SourceOptions& options) {
     require_openssl(SSL_CTX_load_verify_file(context, options.ssl_ca.c_str()) == 1,
                     cat("cannot load authorities from ", options.ssl_ca.native()));
   }
-  if (options.ssl_mode == SslMode::verify_identity) {
-    X509_VERIFY_PARAM* checks = SSL_CTX_get0_param(context);
-    X509_VERIFY_PARAM_set_hostflags(checks, X509_CHECK_FLAG_NO_PARTIAL_WILDCARDS);
-    const int set = is_address ? X509_VERIFY_PARAM_set1_ip_asc(checks, host.c_str())
-                               : X509_VERIFY_PARAM_set1_host(checks, host.data(), host.size());
-    require_openssl(set == 1, cat("cannot check certificates for ", host));
-  }
+  return tls;
+}
+
+TlsContext TlsContext::for_host(std::string host) const {
+  TlsContext tls = *this;
+  tls.host_ = std::move(host);
   return tls;
 }
 

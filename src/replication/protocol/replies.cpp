@@ -89,15 +89,15 @@ void ResultWriter::add(const Row& row) {
 
 void ResultWriter::finish() { channel_.send(end_packet(status_)); }
 
-Row read_row(Channel& channel, std::vector<std::string>* names) {
+void read_rows(Channel& channel, const std::function<void(Row)>& take, std::vector<std::string>* names) {
   constexpr std::uint64_t most_columns = 128;
   const Bytes first = unless_error(channel.receive());
-  if (is_ok(first)) return {};
+  if (is_ok(first)) return;
   const std::uint64_t columns = PayloadReader(first).packed();
   const auto expect = [](bool sound) {
-    if (!sound) throw SqlError(Errno::malformed_packet, "the answer to a query is not one row");
+    if (!sound) throw SqlError(Errno::malformed_packet, "the answer to a query is not a table");
   };
-  expect(columns <= most_columns);
+  expect(columns > 0 && columns <= most_columns);
   for (std::uint64_t i = 0; i < columns; ++i) {
     PayloadReader column(unless_error(channel.receive()));
     if (names == nullptr) continue;
@@ -106,19 +106,28 @@ Row read_row(Channel& channel, std::vector<std::string>* names) {
   }
   expect(is_end(unless_error(channel.receive())));
 
-  const Bytes fields = unless_error(channel.receive());
-  if (is_end(fields)) return {};
-  Row row(columns);
-  PayloadReader in(fields);
-  for (Field& field : row) {
-    if (!in.at_end() && in.rest()[0] == null_marker) {
-      in.byte();
-    } else {
-      field = in.packed_text();
+  for (Bytes fields; !is_end(fields = unless_error(channel.receive()));) {
+    Row row(columns);
+    PayloadReader in(fields);
+    for (Field& field : row) {
+      if (!in.at_end() && in.rest()[0] == null_marker) {
+        in.byte();
+      } else {
+        field = in.packed_text();
+      }
     }
+    take(std::move(row));
   }
-  expect(is_end(unless_error(channel.receive())));
-  return row;
+}
+
+Row read_row(Channel& channel, std::vector<std::string>* names) {
+  Row only;
+  const auto take = [&only](Row row) {
+    if (!only.empty()) throw SqlError(Errno::malformed_packet, "the answer to a query is not one row");
+    only = std::move(row);
+  };
+  read_rows(channel, take, names);
+  return only;
 }
 
 }  // namespace binvault::replication

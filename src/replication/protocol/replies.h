@@ -3,6 +3,7 @@
 // What a server answers to a command: OK, an error, or rows.
 
 #include <cstdint>
+#include <functional>
 #include <optional>
 #include <string>
 #include <vector>
@@ -48,8 +49,10 @@ class ResultWriter {
   std::uint16_t status_;
 };
 
-/// Reads the answer to a query that gives one row at most. The row is empty if there is none.
-/// It adds the columns' names to `names`, if that is given.
+/// Reads the answer to a query, of 128 columns at most, and gives `take` each row.
+/// It first adds the columns' names to `names`, if that is given.
+void read_rows(Channel& channel, const std::function<void(Row)>& take, std::vector<std::string>* names = nullptr);
+/// The same for a query that gives one row at most. The row is empty if there is none.
 [[nodiscard]] Row read_row(Channel& channel, std::vector<std::string>* names = nullptr);
 
 }  // namespace binvault::replication

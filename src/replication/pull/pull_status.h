@@ -8,6 +8,7 @@
 #include "binvault/replication.h"
 #include "replication/local/row_settings.h"
 #include "replication/net/link.h"
+#include "replication/pull/source_address.h"
 
 namespace binvault::replication {
 
@@ -16,6 +17,7 @@ struct PullProgress {
   enum class Phase { connecting, streaming, stopped };
 
   Phase phase = Phase::connecting;
+  SourceAddress source{};  ///< The server that was last logged in to. Its host is empty before that.
   std::uint32_t source_id = 0;
   std::string source_uuid{};
   std::string gtid_mode{};  ///< The source's setting; empty until it has answered.
@@ -31,6 +33,11 @@ struct PullProgress {
   std::uint64_t transactions = 0;
   std::uint64_t bytes = 0;
   std::uint64_t failures = 0;
+  std::uint64_t switches = 0;  ///< How often a dump came from another server than the one before.
+
+  std::size_t sources_answering = 0;  ///< Of a list of sources; 0 without one.
+  std::string conflict{};             ///< A message while a writable source has what the one in use lacks.
+  std::string unlogged{};             ///< A message while the source in use executes transactions that it does not log.
 
   bool has_heard = false;                  ///< An event or a heartbeat has come since the server's start.
   Clock::time_point heard = Clock::now();  ///< When the last one came, or else the server's start.

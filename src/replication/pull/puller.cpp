@@ -14,23 +14,6 @@ using std::chrono::seconds;
 constexpr seconds first_retry{1};
 constexpr seconds longest_retry{30};
 
-bool is_refused_by_source(const std::exception& error) {
-  if (const auto* answer = dynamic_cast<const SqlError*>(&error)) {
-    switch (answer->number()) {
-      case Errno::access_denied:
-      case Errno::host_not_allowed:
-      case Errno::needs_privilege:
-      case Errno::cannot_send_log:
-      case Errno::client_too_old:
-      case Errno::password_expired:
-      case Errno::account_locked:
-      case Errno::needs_tls: return true;
-      default: return false;
-    }
-  }
-  return dynamic_cast<const SourceRefused*>(&error) != nullptr || dynamic_cast<const UntrustedPeer*>(&error) != nullptr;
-}
-
 ErrorCode code_of(const std::exception& error) {
   const auto* ours = dynamic_cast<const Error*>(&error);
   return ours != nullptr ? ours->code() : ErrorCode::io;

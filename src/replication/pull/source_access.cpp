@@ -47,6 +47,23 @@ std::uint32_t capability_for(Compression compression, const Greeting& greeting) 
 
 }  // namespace
 
+bool is_refused_by_source(const std::exception& error) {
+  if (const auto* answer = dynamic_cast<const SqlError*>(&error)) {
+    switch (answer->number()) {
+      case Errno::access_denied:
+      case Errno::host_not_allowed:
+      case Errno::needs_privilege:
+      case Errno::cannot_send_log:
+      case Errno::client_too_old:
+      case Errno::password_expired:
+      case Errno::account_locked:
+      case Errno::needs_tls: return true;
+      default: return false;
+    }
+  }
+  return dynamic_cast<const SourceRefused*>(&error) != nullptr || dynamic_cast<const UntrustedPeer*>(&error) != nullptr;
+}
+
 SourceAccess::SourceAccess(const SourceOptions& options)
     : options_(options), credentials_(load(copy_of(options.account))) {}
 
@@ -59,17 +76,17 @@ SourceAccess::Credentials SourceAccess::load(Account account) const {
 
 Renewal SourceAccess::read_again() { return credentials_.renewal(load(replication::read_again(options_.account))); }
 
-std::string SourceAccess::log_in(Channel& channel) const {
+std::string SourceAccess::log_in(Channel& channel, const std::string& host) const {
   const auto own = credentials_.get();
   try {
-    return log_in(channel, *own);
+    return log_in(channel, host, *own);
   } catch (const SqlError& error) {
     if (error.number() != Errno::access_denied) throw;
     throw SqlError(error.number(), error.what(), hint_for_refused(own->account));
   }
 }
 
-std::string SourceAccess::log_in(Channel& channel, const Credentials& own) const {
+std::string SourceAccess::log_in(Channel& channel, const std::string& host, const Credentials& own) const {
   const Greeting greeting = Greeting::decode(unless_error(channel.receive()));
   Challenge challenge = greeting.challenge;
   if (challenge.plugin != native_plugin) challenge.plugin = caching_sha2_plugin;  // Or the source corrects us.
@@ -80,7 +97,7 @@ std::string SourceAccess::log_in(Channel& channel, const Credentials& own) const
   if (own.tls && (greeting.capabilities & capability::tls) != 0) {
     request.capabilities |= capability::tls;
     channel.send(request.encode_start());
-    channel.start_tls(*own.tls);
+    channel.start_tls(own.tls->for_host(host));
   } else if (options_.ssl_mode >= SslMode::required) {
     throw SourceRefused("it does not offer TLS", "turn TLS on there, or choose --source-ssl-mode DISABLED");
   }

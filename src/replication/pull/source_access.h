@@ -19,6 +19,9 @@ class SourceRefused : public Error {
       : Error(ErrorCode::network, message, std::move(hint)) {}
 };
 
+/// Whether the source turned this server away, as opposed to being out of reach.
+[[nodiscard]] bool is_refused_by_source(const std::exception& error);
+
 /// What it takes to log in to the source. The options must outlive it.
 class SourceAccess {
  public:
@@ -26,8 +29,9 @@ class SourceAccess {
   explicit SourceAccess(const SourceOptions& options);
 
   [[nodiscard]] const SourceOptions& options() const noexcept { return options_; }
-  /// From the greeting to the OK. Returns the source's version.
-  std::string log_in(Channel& channel) const;
+  /// From the greeting to the OK. Returns the source's version. `host` is the name that its certificate must bear.
+  std::string log_in(Channel& channel, const std::string& host) const;
+  std::string log_in(Channel& channel) const { return log_in(channel, options_.endpoint.host); }
   /// Reloads the certificates, keys and password from their files. Throws if one is unusable.
   [[nodiscard]] Renewal read_again();
 
@@ -39,7 +43,7 @@ class SourceAccess {
   };
 
   [[nodiscard]] Credentials load(Account account) const;
-  std::string log_in(Channel& channel, const Credentials& own) const;
+  std::string log_in(Channel& channel, const std::string& host, const Credentials& own) const;
   void send_password(Channel& channel, std::string_view nonce, const Credentials& own) const;
 
   const SourceOptions& options_;

@@ -67,6 +67,13 @@ void Service::run(const std::stop_token& stop) {
   if (!state_->archiver) return state_->server->run(stop);
   const Logger::Scope scope(state_->logger);
   archive::Archiver& archiver = *state_->archiver;
+  const auto push_and_apply_retention = [&] {
+    const archive::Pushed pushed = archiver.push({}, stop);
+    state_->server->apply_retention();
+    if (!pushed.problems.empty()) throw Error(pushed.problems.front().error);
+  };
+  // With `once`, pulling gets one attempt, so room must be made first.
+  if (state_->once && state_->server->disk_full()) push_and_apply_retention();
   bool complete = false;
   {
     const std::jthread archiving(Logger::carry([&](const std::stop_token& done) {
@@ -79,8 +86,7 @@ void Service::run(const std::stop_token& stop) {
     state_->server->run(stop);
   }
   if (state_->once && !stop.stop_requested()) {
-    const archive::Pushed pushed = archiver.push({}, stop);
-    if (!pushed.problems.empty()) throw Error(pushed.problems.front().error);
+    push_and_apply_retention();
   } else if (!complete) {
     report(Severity::warning,
            "the archive lacks some transactions; the next start or `binvault archive push` sends them");

@@ -1,0 +1,34 @@
+#include "replication/pull/source_client.h"
+
+#include "base/cat.h"
+#include "replication/protocol/commands.h"
+
+namespace binvault::replication {
+
+SourceClient::SourceClient(const SourceAccess& access, const SourceAddress& source, std::chrono::seconds timeout,
+                           const std::stop_token& stop)
+    : socket_(connect_to(source.to_connect(), timeout, stop)),
+      cancel_(stop, [this] { socket_->interrupt(); }),
+      channel_(*socket_, source_reply_limit) {
+  constexpr int steps_of_login = 3;
+  socket_->set_patience({timeout, timeout, Clock::now() + steps_of_login * timeout});
+  version_ = access.log_in(channel_, source.endpoint.host);
+  socket_->set_patience({timeout, timeout});
+}
+
+ResultSet SourceClient::rows(std::string_view sql) {
+  channel_.send_command(command_packet(Opcode::query).text(sql));
+  ResultSet result;
+  std::size_t size = 0;
+  const auto take = [&](Row row) {
+    for (const Field& field : row) size += sizeof field + (field ? field->size() : 0);
+    if (size > source_reply_limit) {
+      throw Error(ErrorCode::unsupported, cat("the answer to a query is over ", source_reply_limit, " bytes"));
+    }
+    result.rows.push_back(std::move(row));
+  };
+  read_rows(channel_, take, &result.names);
+  return result;
+}
+
+}  // namespace binvault::replication

@@ -1,0 +1,40 @@
+#pragma once
+
+#include <functional>
+#include <memory>
+#include <stop_token>
+#include <string>
+#include <vector>
+
+#include "replication/net/socket.h"
+#include "replication/protocol/replies.h"
+#include "replication/pull/source_access.h"
+#include "replication/pull/source_address.h"
+
+namespace binvault::replication {
+
+struct ResultSet {
+  std::vector<std::string> names{};
+  std::vector<Row> rows{};
+};
+
+/// A connection to a source, for queries. Each wait ends after `timeout` or at `stop`, and then throws `network`.
+class SourceClient {
+ public:
+  /// Connects and logs in.
+  SourceClient(const SourceAccess& access, const SourceAddress& source, std::chrono::seconds timeout,
+               const std::stop_token& stop);
+
+  [[nodiscard]] Channel& channel() noexcept { return channel_; }
+  [[nodiscard]] const std::string& version() const noexcept { return version_; }
+  /// The whole answer to a query. Throws `unsupported` if it is larger than `source_reply_limit`.
+  ResultSet rows(std::string_view sql);
+
+ private:
+  std::unique_ptr<Socket> socket_;
+  std::stop_callback<std::function<void()>> cancel_;
+  Channel channel_;
+  std::string version_;
+};
+
+}  // namespace binvault::replication
