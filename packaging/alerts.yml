@@ -25,6 +25,44 @@ groups:
         annotations:
           summary: Pulling or archiving has stopped, and will not go on without a person. /healthz gives the reason.
 
+      - alert: BinvaultSourcesDiverged
+        expr: binvault_sources_diverged == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: A writable source has transactions that the one in use lacks. /healthz names them.
+
+      - alert: BinvaultSourceNotLogging
+        expr: binvault_source_unlogged == 1
+        for: 1m
+        labels:
+          severity: critical
+        annotations:
+          summary: The source executes transactions that it does not log, so no restore will have them.
+
+      - alert: BinvaultTransactionsAbandoned
+        expr: binvault_abandoned_transactions > min_over_time(binvault_abandoned_transactions[1d])
+        labels:
+          severity: critical
+        annotations:
+          summary: A failover lost transactions that only binvault has. Read them with --abandoned.
+
+      - alert: BinvaultSourceSwitched
+        expr: increase(binvault_source_switches_total[15m]) > 0
+        labels:
+          severity: warning
+        annotations:
+          summary: binvault has moved to another source. binvault_source_info names it.
+
+      - alert: BinvaultSourceDown
+        expr: binvault_sources_down > 0
+        for: 15m
+        labels:
+          severity: warning
+        annotations:
+          summary: A source in the list does not answer, so a failover to it would not be followed.
+
       - alert: BinvaultBehindSource
         expr: binvault_source_lag_seconds > 60
         for: 2m

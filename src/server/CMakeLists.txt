@@ -1,6 +1,7 @@
 # `replication::Server` links with binvault::replication alone, so all but the service goes into that library.
 binvault_target(binvault_replication metrics statements)
-target_sources(binvault_replication PRIVATE check.cpp options.cpp retention.cpp server.cpp)
+target_sources(binvault_replication PRIVATE check.cpp check_sources.cpp options.cpp retention.cpp server.cpp
+  source_settings.cpp)
 
 if(BINVAULT_REMOTE)
   add_library(binvault_server STATIC)

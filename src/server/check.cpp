@@ -8,10 +8,8 @@
 #include "binvault/diagnostics.h"
 #include "binvault/replication.h"
 #include "replication/pull/halt.h"
-#include "replication/pull/mirror_probe.h"
-#include "replication/pull/resume_point.h"
-#include "replication/pull/source_access.h"
 #include "replication/send/listener.h"
+#include "server/check_sources.h"
 #include "server/options.h"
 #include "server/retention.h"
 #include "server/statements/persisted.h"
@@ -78,35 +76,6 @@ void check_ports(const ServerOptions& options, bool server_runs, const Say& say)
   if (options.metrics) check_port(options.metrics->endpoint, server_runs, say);
 }
 
-void check_source(const std::filesystem::path& directory, const ServerOptions& server,
-                  const std::optional<LogView>& logs, const Say& say) {
-  const SourceOptions& options = *server.source;
-  const bool mirror = server.log.mirror;
-  // A source ends any other dump to the same UUID, such as a running mirror's.
-  const ReplicaIdentity self{server.log.server_id,
-                             (mirror ? std::nullopt : directory_uuid(directory)).value_or(Uuid::random())};
-  const SourceAccess access(options);
-  const std::string source = options.endpoint.to_string();
-  try {
-    const std::unique_ptr<Socket> socket = connect_to(options.endpoint, options.timeout, {});
-    Channel channel(*socket, source_reply_limit);
-    socket->set_patience({options.timeout, options.timeout, Clock::now() + options.timeout});
-    const std::string version = access.log_in(channel);
-    const SourceFacts facts = negotiate(channel, options, self, mirror ? DumpMode::position : DumpMode::gtids);
-    if (facts.semisync) forgo_semisync(channel);
-    if (mirror && logs) {
-      probe_mirrored_file(channel, directory / logs->files().back().name, server.log.keyring.get());
-    } else if (mirror) {
-      probe_first_file(channel, options.start_file);
-    } else if (logs) {
-      static_cast<void>(ResumePoint::plan(*logs, facts, options));
-    }
-    say(cat("It can log in to the source ", source, " (", version, ")."));
-  } catch (const Error& error) {
-    throw Error(error.code(), cat("cannot pull from ", source, ": ", error.what()), error.hint());
-  }
-}
-
 }  // namespace
 
 void check_server(const std::filesystem::path& directory, const ServerOptions& options, const Say& say) {
@@ -126,7 +95,7 @@ void check_server(const std::filesystem::path& directory, const ServerOptions& o
   if (!options.read_only) show_retention(directory, logs, options, say);
   check_ports(options, server_runs, say);
   if (options.source) {
-    check_source(directory, options, logs, say);
+    check_sources(directory, options, logs, say);
     if (const auto halt = Halt::load(directory))
       report(Severity::warning, cat("pulling had stopped: ", explain(*halt)));
   }

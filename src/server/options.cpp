@@ -1,8 +1,11 @@
 #include "server/options.h"
 
+#include <set>
+
 #include "base/cat.h"
 #include "base/size_limit.h"
 #include "replication/protocol/credentials.h"
+#include "replication/pull/source_address.h"
 
 namespace binvault::replication {
 namespace {
@@ -18,6 +21,20 @@ void check_listen(const ListenOptions& listen) {
          "the replication account and the admin account need different names");
   demand(listen.max_connections > 0, "at least one connection must be allowed");
   demand(listen.login_timeout.count() > 0 && listen.write_timeout.count() > 0, "timeouts must be a second or more");
+}
+
+void check_alternates(const SourceOptions& source, bool mirror) {
+  constexpr std::size_t most_sources = 64;
+  demand(!mirror || source.alternates.empty(),
+         "a mirror cannot have a list of sources: it has one source's files and positions, and every other server has "
+         "its own",
+         "name one source, or keep a log that goes by GTIDs, with --log binary");
+  demand(source.alternates.size() < most_sources, cat("there may be ", most_sources, " sources at most"));
+  std::set<std::string> seen;
+  for (const Endpoint& endpoint : endpoints_of(source)) {
+    demand(!endpoint.host.empty() && endpoint.port != 0, "each source needs a host and a port");
+    demand(seen.insert(endpoint.to_string()).second, cat("the source ", endpoint.to_string(), " is listed twice"));
+  }
 }
 
 }  // namespace
@@ -40,6 +57,7 @@ void check_options(const ServerOptions& options) {
   demand(!options.keep_age || options.keep_age->count() > 0, "the age to keep must be a second or more");
   if (options.source) {
     check_login_options(*options.source, "source");
+    check_alternates(*options.source, options.log.mirror);
     demand(options.log.mirror || options.source->start_file.empty(), "only a mirror starts at a file of the source's",
            "add --log mirror, or start after GTIDs with --source-start-after");
     demand(!options.log.mirror || !options.source->start_after, "a mirror starts at a file, not after GTIDs",

@@ -66,7 +66,7 @@ TEST_CASE("checking a service tries its archive, and changes nothing") {
   const ArchivedSource setup;
   std::vector<std::string> lines;
   check_service(setup.dir / "copy", setup.pull_once(), [&](const std::string& line) { lines.push_back(line); });
-  CHECK(lines.at(0).starts_with("It can read the archive"));
+  CHECK(lines.at(0).starts_with("It can write to the archive"));
   CHECK(std::filesystem::is_empty(setup.dir / "archive"));
   CHECK_FALSE(std::filesystem::exists(setup.dir / "copy"));
 }

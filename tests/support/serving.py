@@ -81,6 +81,13 @@ class Server:
         """The metrics by name and labels, without the prefix `binvault_`."""
         return {name: float(value) for name, value in re.findall(r"^binvault_(\S+) (\S+)$", self.get("/metrics")[1], re.M)}
 
+    def wait_for_source(self, uuid):
+        """Waits until the server with this UUID is sending its log."""
+        def in_use(metrics):
+            return metrics["source_connected"] and any(name.startswith("source_info") and uuid in name for name in metrics)
+
+        self.wait_until(lambda: in_use(self.metrics()), f"it pulls from {uuid}")
+
     def wait_for_health(self, text):
         """Waits until /healthz passes, for "ok", or fails and says this."""
         said = lambda status, page: page == "ok\n" and status == 200 if text == "ok" else status == 503 and text in page
@@ -115,10 +122,12 @@ class ServerCase(Case):
         return ["--listen", f"127.0.0.1:{port}", *accounts]
 
     def pulling(self, source, ssl_mode=None, user="repl", password=None):
-        """TLS is as by default, but off for a scripted source, which has none."""
-        ssl_mode = ssl_mode or ("DISABLED" if isinstance(source, wire.Source) else None)
+        """`source` may be a list. TLS is as by default, but off for a scripted source, which has none."""
+        sources = source if isinstance(source, list) else [source]
+        ssl_mode = ssl_mode or ("DISABLED" if isinstance(sources[0], wire.Source) else None)
         account = ["--source-user", user, "--source-password-file", password or self.passwords["repl"]]
-        return ["--source", f"127.0.0.1:{source.port}", *account, *(["--source-ssl-mode", ssl_mode] if ssl_mode else [])]
+        addresses = ",".join(f"127.0.0.1:{one.port}" for one in sources)
+        return ["--source", addresses, *account, *(["--source-ssl-mode", ssl_mode] if ssl_mode else [])]
 
     def command(self, *options, store=None, keyring=None):
         return [TOOL, "serve", store or self.store, "--keyring", keyring or self.keys, *options]

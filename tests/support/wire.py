@@ -219,11 +219,13 @@ class Source:
     place with the `Dump`, and the source hangs up after it.
     """
 
-    def __init__(self, plugin=None, **variables):
+    def __init__(self, plugin=None, address=("127.0.0.1", 0), **variables):
         self.plugin = plugin  # To switch to after the greeting.
         self.variables = {"gtid_mode": "ON", "server_id": "9", "server_uuid": SOURCE_UUID, "gtid_purged": ""} | variables
         self.transactions, self.scripts, self.dumps = {}, [], []
-        self.listener = socket.create_server(("127.0.0.1", 0))
+        self.awake = threading.Event()  # While it is clear, the source hangs with its connections open.
+        self.awake.set()
+        self.listener = socket.create_server(address)
         self.port = self.listener.getsockname()[1]
         threading.Thread(target=self.accept, daemon=True).start()
 
@@ -274,7 +276,7 @@ class Source:
         if self.scripts:
             return self.scripts.pop(0)(dump)
         dump.begin_file()
-        while True:
+        while self.awake.wait(600):
             for number, events in self.transactions.items():
                 if number not in dump.has:
                     dump.send(*events)
@@ -285,6 +287,7 @@ class Source:
             time.sleep(0.02)
 
     def select(self, expression):
+        self.awake.wait(600)
         known = self.variables | {"UNIX_TIMESTAMP()": str(int(time.time())), "@source_binlog_checksum": "CRC32"}
         value = known.get(expression.removeprefix("@@GLOBAL."))
         if value is None:

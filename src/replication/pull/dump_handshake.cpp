@@ -19,15 +19,6 @@ std::string ask(Channel& channel, std::string_view sql) {
   return row.empty() ? "" : row[0].value_or("");
 }
 
-std::optional<std::string> ask_if_known(Channel& channel, std::string_view variable) {
-  try {
-    return ask(channel, cat("SELECT @@GLOBAL.", variable));
-  } catch (const SqlError& error) {
-    if (error.number() != Errno::unknown_variable) throw;
-    return std::nullopt;
-  }
-}
-
 template <class Value>
 Value sensible(const std::optional<Value>& value, std::string_view what) {
   if (!value) throw Error(ErrorCode::network, cat("its ", what, " makes no sense"));
@@ -65,17 +56,6 @@ GtidSet parse_owned(std::string text) {
   return GtidSet::parse(text);
 }
 
-/// A GTID moves from owned to executed to purged. Asking in that order cannot miss one that moves meanwhile.
-void ask_for_gtids(Channel& channel, SourceFacts& facts) {
-  facts.gtid_owned = parse_owned(ask_if_known(channel, "gtid_owned").value_or(""));
-  try {
-    if (const auto executed = ask_if_known(channel, "gtid_executed")) facts.gtid_executed = GtidSet::parse(*executed);
-  } catch (const SqlError& error) {
-    facts.gtid_executed_error = error.what();  // A binvault whose last file is damaged still serves the others.
-  }
-  facts.gtid_purged = GtidSet::parse(ask(channel, "SELECT @@GLOBAL.gtid_purged"));
-}
-
 bool start_semisync(Channel& channel) {
   // The plugin has had two names.
   auto enabled = ask_if_known(channel, "rpl_semi_sync_source_enabled");
@@ -90,6 +70,30 @@ bool start_semisync(Channel& channel) {
 
 }  // namespace
 
+std::optional<std::string> ask_if_known(Channel& channel, std::string_view variable) {
+  try {
+    return ask(channel, cat("SELECT @@GLOBAL.", variable));
+  } catch (const SqlError& error) {
+    if (error.number() != Errno::unknown_variable) throw;
+    return std::nullopt;
+  }
+}
+
+Uuid ask_for_uuid(Channel& channel) {
+  return sensible(Uuid::parse(ask(channel, "SELECT @@GLOBAL.server_uuid")), "UUID");
+}
+
+/// A GTID moves from owned to executed to purged. Asking in that order cannot miss one that moves meanwhile.
+void ask_for_gtids(Channel& channel, SourceFacts& facts) {
+  facts.gtid_owned = parse_owned(ask_if_known(channel, "gtid_owned").value_or(""));
+  try {
+    if (const auto executed = ask_if_known(channel, "gtid_executed")) facts.gtid_executed = GtidSet::parse(*executed);
+  } catch (const SqlError& error) {
+    facts.gtid_executed_error = error.what();  // A binvault whose last file is damaged still serves the others.
+  }
+  facts.gtid_purged = GtidSet::parse(ask(channel, "SELECT @@GLOBAL.gtid_purged"));
+}
+
 SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, DumpMode dump_mode) {
   SourceFacts facts{.gtid_mode = ask_for_gtid_mode(channel, dump_mode)};
   if (dump_mode == DumpMode::position && options.once) facts.end = ask_for_end(channel);
@@ -98,7 +102,7 @@ SourceFacts negotiate(Channel& channel, const SourceOptions& options, const Repl
     throw SourceRefused(cat("it has the same server id as this server, ", self.server_id),
                         "choose another --server-id");
   }
-  facts.uuid = sensible(Uuid::parse(ask(channel, "SELECT @@GLOBAL.server_uuid")), "UUID");
+  facts.uuid = ask_for_uuid(channel);
   if (facts.uuid == self.uuid) {
     throw SourceRefused(cat("it has the same UUID as this directory, ", self.uuid.to_string()),
                         "if the directory is a copy of the source's, remove its auto.cnf");
@@ -119,7 +123,11 @@ SourceFacts negotiate(Channel& channel, const SourceOptions& options, const Repl
   return facts;
 }
 
-void forgo_semisync(Channel& channel) { ask(channel, "SET @rpl_semi_sync_replica = 0, @rpl_semi_sync_slave = 0"); }
+void prepare_trial_dump(Channel& channel, const SourceFacts& source) {
+  if (source.semisync) ask(channel, "SET @rpl_semi_sync_replica = 0, @rpl_semi_sync_slave = 0");
+  const std::string uuid = Uuid::random().to_string();
+  ask(channel, cat("SET @replica_uuid = '", uuid, "', @slave_uuid = '", uuid, "'"));
+}
 
 RowSettings ask_for_row_settings(Channel& channel) {
   const auto value_of = [&channel](std::string_view variable) {

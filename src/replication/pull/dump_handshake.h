@@ -40,8 +40,15 @@ struct SourceFacts {
 [[nodiscard]] SourceFacts negotiate(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self,
                                     DumpMode dump_mode);
 
-/// For a dump that will acknowledge nothing, so that no commit waits for it.
-void forgo_semisync(Channel& channel);
+/// A global variable. Nothing if the source lacks it.
+[[nodiscard]] std::optional<std::string> ask_if_known(Channel& channel, std::string_view variable);
+[[nodiscard]] Uuid ask_for_uuid(Channel& channel);
+/// Fills in the facts about GTIDs.
+void ask_for_gtids(Channel& channel, SourceFacts& facts);
+
+/// After `negotiate`, for a dump that must disturb nothing. It drops semisync, so that no commit waits for it, and
+/// takes a random UUID, since a source ends any other dump to the same one.
+void prepare_trial_dump(Channel& channel, const SourceFacts& source);
 
 /// Settings that the source lacks, or will not tell, are left empty.
 [[nodiscard]] RowSettings ask_for_row_settings(Channel& channel);

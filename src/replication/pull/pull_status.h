@@ -4,6 +4,7 @@
 #include <ctime>
 #include <mutex>
 #include <string>
+#include <utility>
 
 #include "binvault/replication.h"
 #include "replication/local/row_settings.h"
@@ -35,9 +36,9 @@ struct PullProgress {
   std::uint64_t failures = 0;
   std::uint64_t switches = 0;  ///< How often a dump came from another server than the one before.
 
-  std::size_t sources_answering = 0;  ///< Of a list of sources; 0 without one.
-  std::string conflict{};             ///< A message while a writable source has what the one in use lacks.
-  std::string unlogged{};             ///< A message while the source in use executes transactions that it does not log.
+  std::size_t sources_down = 0;  ///< How many in a list of sources do not answer.
+  std::string conflict{};        ///< A message while a writable source has what the one in use lacks.
+  std::string unlogged{};        ///< A message while the source in use executes transactions that it does not log.
 
   bool has_heard = false;                  ///< An event or a heartbeat has come since the server's start.
   Clock::time_point heard = Clock::now();  ///< When the last one came, or else the server's start.
@@ -64,12 +65,15 @@ class PullStatus {
   void update(const auto& change) {
     const std::lock_guard lock(mutex_);
     change(progress_);
+    if (progress_.phase != PullProgress::Phase::streaming || progress_.source_uuid == streamed_uuid_) return;
+    if (!std::exchange(streamed_uuid_, progress_.source_uuid).empty()) ++progress_.switches;
   }
 
  private:
   const SourceOptions& options_;
   mutable std::mutex mutex_;
   PullProgress progress_;
+  std::string streamed_uuid_;  // Of the last source that sent its log.
 };
 
 }  // namespace binvault::replication

@@ -10,11 +10,12 @@
 #include "replication/pull/pull_switch.h"
 #include "replication/pull/receiver.h"
 #include "replication/pull/source_access.h"
+#include "replication/pull/source_watch.h"
 
 namespace binvault::replication {
 
-/// Pulls from the source into a store, and reconnects after failures. It resumes from what the log holds, and saves no
-/// position of its own.
+/// Pulls from the source that a `SourceWatch` chooses, and reconnects after failures. It resumes from what the log
+/// holds, and saves no position of its own.
 class Puller {
  public:
   /// What `run` does if the source cannot continue the log.
@@ -37,7 +38,12 @@ class Puller {
  private:
   /// True if caught up with `once`.
   bool keep_pulling(AtGap at_gap, const std::stop_token& stop);
-  void connect_and_pull(const std::stop_token& stop);
+  void connect_and_pull(const SourceWatch::Turn& turn, const std::stop_token& stop);
+  /// Reports a failed attempt, and says whether to try again after `retry`. Throws what trying again would not mend.
+  bool survive(const std::exception& error, bool others_may_do, AtGap at_gap, std::chrono::seconds retry);
+  void save_halt(const Halt& halt);
+  /// The source of this attempt, or the whole list while there is none.
+  [[nodiscard]] std::string source_name() const;
   /// Throws or returns, as `at_gap` says.
   void stop_for_good(const Halt& halt, AtGap at_gap);
   void lift_halt();
@@ -53,6 +59,8 @@ class Puller {
   /// The halt recorded in the directory. It is lifted only when a source matches the log's stored transactions and
   /// sends a new one.
   std::optional<Halt> halt_;
+  std::optional<Uuid> halted_by_;         // Set while other sources are tried, which `halt_` does not count against.
+  std::optional<SourceAddress> address_;  // Of this attempt.
   bool halted_ = false;
   bool settled_ = false;  // Pulling has streamed or been switched off, so a refused login is no longer fatal.
   bool wants_row_settings_ = false;

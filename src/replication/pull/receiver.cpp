@@ -131,7 +131,10 @@ void Receiver::note_idle(Stream& stream) {
   const std::optional<GtidSet>& executed = stream.source.gtid_executed;
   stream.caught_up = stream.caught_up || local_log_.options().mirror ||
                      (executed && local_log_.view().gtid_executed().contains(*executed));
-  if (stream.caught_up && !stream.in_transaction) completeness_.note(time_at(stream.source));
+  if (!stream.caught_up || stream.in_transaction) return;
+  // In these two cases the source is idle only in its log, or is not the only one that takes writes.
+  const PullProgress progress = status_.get();
+  if (progress.unlogged.empty() && progress.conflict.empty()) completeness_.note(time_at(stream.source));
 }
 
 void Receiver::settle(Channel& channel, Stream& stream) {

@@ -27,4 +27,11 @@ struct SourceAddress {
   return all;
 }
 
+/// The endpoints, with commas in between.
+[[nodiscard]] inline std::string list_of_sources(const SourceOptions& options) {
+  std::string text = options.endpoint.to_string();
+  for (const Endpoint& endpoint : options.alternates) text += ',' + endpoint.to_string();
+  return text;
+}
+
 }  // namespace binvault::replication

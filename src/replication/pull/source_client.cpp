@@ -1,9 +1,20 @@
 #include "replication/pull/source_client.h"
 
+#include <algorithm>
+
 #include "base/cat.h"
 #include "replication/protocol/commands.h"
 
 namespace binvault::replication {
+
+std::vector<std::string> ResultSet::column(std::string_view name) const {
+  const auto place = static_cast<std::size_t>(std::ranges::find(names, name) - names.begin());
+  std::vector<std::string> fields;
+  for (const Row& row : rows) {
+    if (place < row.size()) fields.push_back(row[place].value_or(""));
+  }
+  return fields;
+}
 
 SourceClient::SourceClient(const SourceAccess& access, const SourceAddress& source, std::chrono::seconds timeout,
                            const std::stop_token& stop)

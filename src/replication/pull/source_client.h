@@ -16,6 +16,9 @@ namespace binvault::replication {
 struct ResultSet {
   std::vector<std::string> names{};
   std::vector<Row> rows{};
+
+  /// Each row's field of this name, with NULL as empty text. Empty if there is no such column.
+  [[nodiscard]] std::vector<std::string> column(std::string_view name) const;
 };
 
 /// A connection to a source, for queries. Each wait ends after `timeout` or at `stop`, and then throws `network`.

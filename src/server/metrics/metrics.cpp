@@ -56,6 +56,15 @@ class Exposition {
 void add_source(Exposition& out, const PullProgress& source, std::int64_t lag) {
   const bool connected = source.phase == PullProgress::Phase::streaming;
   out.gauge("source_connected", connected, "Whether the source is sending its log.");
+  if (!source.source_uuid.empty()) {
+    out.family("source_info", "gauge", "Always 1. The source in use, or the last one.");
+    out.sample(1, cat(label("source", source.source.endpoint.to_string()), ',', label("uuid", source.source_uuid)));
+  }
+  out.counter("source_switches_total", source.switches, "Moves from one source to another.");
+  out.gauge("sources_down", source.sources_down, "Sources of the list that do not answer.");
+  out.gauge("sources_diverged", !source.conflict.empty(), "Whether a writable source has what the one in use lacks.");
+  out.gauge("source_unlogged", !source.unlogged.empty(),
+            "Whether the source executes transactions that it does not log.");
   out.gauge("source_lag_seconds", lag, "How long ago the log last had all that the source had.");
   out.gauge("source_stopped_for_good", source.for_good, "Whether the source cannot continue the log.");
   out.gauge("source_last_error_number", source.error_number, "MySQL's number for the present failure, or 0.");

@@ -31,6 +31,8 @@ std::string archive_trouble(const ArchiveStatus& archive, std::chrono::seconds m
 std::vector<std::string> troubles_in(const Observation& seen, std::chrono::seconds max_lag) {
   std::vector<std::string> troubles{
       seen.source ? source_trouble(*seen.source, std::chrono::seconds(seen.source_lag), max_lag) : "",
+      seen.source ? seen.source->conflict : "",
+      seen.source ? seen.source->unlogged : "",
       seen.local_log ? seen.local_log->failure : "",
       seen.disk_silence > max_lag ? "the log's disk does not answer" : "",
       seen.keyring && seen.keyring->lost ? seen.keyring->failure : "",

@@ -5,7 +5,7 @@
 
 namespace binvault::replication {
 
-/// The page `/metrics`, in Prometheus's text format. Labels hold only numbers, addresses and the version.
+/// The page `/metrics`, in Prometheus's text format. Labels hold only numbers, addresses, UUIDs and the version.
 [[nodiscard]] std::string metrics_of(const Observation& seen, bool healthy);
 
 /// Serves `/metrics` and `/healthz`. The options must outlive it.

@@ -100,7 +100,7 @@ void check_service(const std::filesystem::path& directory, ServiceOptions option
   const auto archiver = attach_archiver(directory, options);
   if (archiver) {
     if (const auto failure = check_archive(*archiver, std::chrono::seconds(30))) throw Error(*failure);
-    say("It can read the archive " + options.archive_url + ", which would take this directory as its writer.");
+    say("It can write to the archive " + options.archive_url + ", which would take this directory as its writer.");
   }
   replication::check_server(directory, options.server, say);
 }

@@ -27,6 +27,7 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
   const Position relay_end = relay ? view.end() : Position{"", 0};
   std::uint64_t relay_space = 0;
   for (const FileInfo& file : relay ? view.files() : std::vector<FileInfo>()) relay_space += file.size;
+  const Endpoint& endpoint = progress.source.endpoint.host.empty() ? source.endpoint : progress.source.endpoint;
   const Certificate certificate = source.certificate.value_or(Certificate{});
 
   const auto number = [](auto value) { return Value::number(static_cast<std::uint64_t>(value)); };
@@ -37,9 +38,9 @@ NamedValues replica_status(const SourceOptions& source, const PullProgress& prog
   const Value gtids{view.gtid_executed().to_string()};
   return {
       {"Replica_IO_State", {streaming ? "Waiting for source to send event" : idle_state}},
-      {"Source_Host", {source.endpoint.host}},
+      {"Source_Host", {endpoint.host}},
       {"Source_User", {source.account.user}},
-      {"Source_Port", number(source.endpoint.port)},
+      {"Source_Port", number(endpoint.port)},
       {"Connect_Retry", number(progress.retry)},
       {"Source_Log_File", {progress.position.file}},
       {"Read_Source_Log_Pos", number(progress.position.offset)},

@@ -93,11 +93,33 @@ class Checks(ServerCase):
         self.assertRegex(server.log, rules)
         self.assertRegex(server.log, "warning: keep-size is 500 bytes.* 500G")
 
-    def test_a_first_start_is_tried_without_making_a_directory_or_a_key_or_asking_for_logs(self):
+    def test_a_first_start_is_tried_without_making_a_directory_or_a_key(self):
         source = self.source()
         result = self.check(*self.listening(), *self.pulling(source), "--keep-size", "500G", "--rotate-key-at-startup")
         self.assertRegex(result.out, "(?s)no logs yet.*remove nothing.*can listen.*can log in")
-        self.assertEqual((result.err, source.dumps), ("", []))
+        self.assertEqual((result.err, [dump.blocking for dump in source.dumps]), ("", [False]))
+
+    def test_a_source_that_refuses_the_dump_fails_it_even_in_a_list(self):
+        sound, refusing, gone = (self.source() for _ in range(3))
+        refusing.scripts += [lambda dump: dump.link.send(b"\xff\xcb\x04#42000you need the REPLICATION SLAVE privilege")] * 2
+        gone.close()
+        for sources in [refusing], [sound, refusing]:
+            self.assertIn("REPLICATION SLAVE", self.check(*self.pulling(sources), status=1).err)
+        self.assertRegex(self.check(*self.pulling([gone, sound])).err, f"warning.*{gone.port}: cannot connect")
+
+    def test_it_says_what_each_setting_of_the_source_will_cost(self):
+        usual = {"binlog_format": "ROW", "binlog_row_image": "FULL", "binlog_expire_logs_seconds": "2592000",
+                 "log_replica_updates": "1", "sync_binlog": "1", "read_only": "0"}
+        for changes, cost in [
+            ({}, "^$"),
+            ({"binlog_format": "MIXED"}, "binlog_format=MIXED.* undone"),
+            ({"binlog_row_image": "MINIMAL"}, "binlog_row_image=MINIMAL.* undone"),
+            ({"binlog_expire_logs_seconds": "600"}, "binlog_expire_logs_seconds=600.* gap"),
+            ({"binlog_expire_logs_seconds": "600", "binlog_expire_logs_auto_purge": "0"}, "^$"),
+            ({"sync_binlog": "0"}, "sync_binlog=0"),
+            ({"log_replica_updates": "0"}, "log_replica_updates=OFF"),
+        ]:
+            self.assertRegex(self.check(*self.pulling(self.source(**usual | changes))).err, cost)
 
     def test_a_directory_that_cannot_be_made_is_named(self):
         self.store = self.keys / "logs"

@@ -8,10 +8,11 @@ import shutil
 import sqlite3
 from concurrent.futures import ThreadPoolExecutor
 from itertools import islice
+from pathlib import Path
 
 import wire
 from harness import binvault, run, skip_if_sanitized
-from serving import ServerCase
+from serving import METRICS, ServerCase
 from wire import GTID, gtid_numbers
 
 
@@ -163,6 +164,50 @@ class FailingStorage(ServerCase):
         server.wait_for_gtids(gtids)
         self.assertEqual(gtid_numbers(server.client().dump()), list(range(16, 31)))
         server.stop()
+
+    def start_on_full_disk(self, *options):
+        """A server whose directory has the logs so far, on a disk without a free byte. Returns that directory too."""
+        disk = self.dir / "disk"
+        fill = ["sh", "-c", 'cp -a "$0" "$1/logs"; cat /dev/zero >"$1/fill" 2>/dev/null; shift; exec "$@"', self.store, disk]
+        server = self.serve(*options, store=disk / "logs", under=[*self.on_small_disk(disk), *fill])
+        return server, Path(f"/proc/{server.process.pid}/root{disk}/logs")
+
+    def test_a_start_on_a_full_disk_archives_applies_retention_and_then_pulls(self):
+        source, archive = self.source(), f"file://{self.dir}/archive"
+        options = *self.pulling(source), "--max-file-size", "100K"
+        source.add(8, text=b"x" * 150_000)
+        self.serve_to_exit(*options, "--once")
+        gtids = source.add(2, text=b"x" * 150_000)
+        for once in [], ["--once"]:
+            url = archive + "".join(once)
+            server, _ = self.start_on_full_disk(*options, "--keep-size", "400K", "--archive", url, "--no-keys", *once)
+            if not once:
+                server.wait_for("the log is open again")
+                server.wait_until(lambda: gtids in binvault("verify", url, "--keyring", self.keys, "--json", status=None).out, "all is archived")
+                server.process.terminate()
+            server.expect_exit(0)
+            self.assertEqual(self.stored_gtids(url), gtids)
+            (self.dir / "disk").rmdir()
+
+    def test_retries_on_a_full_disk_leave_no_files_behind(self):
+        if os.geteuid() != 0:
+            self.skipTest("only root can look into the mounts of a process that has turned core dumps off")
+        source = self.source()
+        source.add()
+        self.serve_to_exit(*self.pulling(source), "--once")
+        source.add(text=b"x" * 500_000)
+        server, logs = self.start_on_full_disk(*self.pulling(source), *METRICS)
+        server.wait_for_health("its disk is full")
+        names = lambda: sorted(path.name for path in logs.glob("binlog.0*"))
+        self.assertEqual(names(), sorted(path.name for path in self.store.glob("binlog.0*")))
+        fill = logs.parent / "fill"
+        os.truncate(fill, fill.stat().st_size - 200_000)  # Room for new files, but not for the transaction.
+        server.wait_for("closing the log to recover it")
+        before, retries = names(), server.log.count("trying again")
+        server.wait_for("trying again", times=retries + 2)
+        self.assertEqual(names(), before)
+        fill.unlink()
+        server.wait_for_health("ok")
 
     def test_while_no_file_can_be_written_the_logs_are_still_served_and_then_pulling_resumes(self):
         source = self.source()

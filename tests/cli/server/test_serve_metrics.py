@@ -108,6 +108,16 @@ class Health(Watched):
         resource.prlimit(server.process.pid, resource.RLIMIT_FSIZE, before)
         server.wait_for_health("ok")
 
+    def test_it_fails_while_the_source_executes_transactions_that_it_does_not_log(self):
+        self.upstream.variables["gtid_executed"] = self.upstream.add(2)
+        server = self.start()
+        server.wait_for_health("ok")
+        self.upstream.variables["gtid_executed"] = f"{SOURCE_UUID}:1-4"
+        server.wait_for_health(f"the source executes transactions that it does not log: {SOURCE_UUID}:3-4")
+        self.wait_for_metrics(server, source_unlogged=1, source_connected=1)
+        self.upstream.add(2)
+        server.wait_for_health("ok")
+
     def test_it_fails_when_the_keyring_or_the_file_in_use_is_lost(self):
         server = self.start()
         server.wait_for_health("ok")

@@ -7,7 +7,9 @@ from pathlib import Path
 
 import wire
 from harness import run, skip_if_sanitized
-from serving import ServerCase
+from serving import METRICS, ServerCase
+
+OTHER_UUID = "5a5a5a5a-0000-4000-8000-000000000002"
 
 
 def memory(server, figure):
@@ -41,6 +43,16 @@ class Addresses(ServerCase):
         self.assertEqual(self.stored_gtids(), gtids)
         mute.setblocking(False)
         mute.accept()[0].close()
+
+    def test_each_address_of_a_name_is_a_source_of_its_own(self):
+        first = self.source(read_only="0")
+        second = self.source(address=("127.0.0.2", first.port), read_only="1", server_uuid=OTHER_UUID)
+        hosts = self.secret_file("hosts", "127.0.0.2 db.test\n127.0.0.1 db.test\n")
+        server = self.serve(*self.by_name(first), *METRICS, under=self.with_hosts(hosts))
+        server.wait_for_source(wire.SOURCE_UUID)
+        first.variables["read_only"], second.variables["read_only"] = "1", "0"
+        server.wait_for_source(OTHER_UUID)
+        self.assertEqual((len(first.dumps), len(second.dumps)), (1, 1))
 
     def test_sigterm_does_not_wait_for_a_name_look_up(self):
         hosts = self.dir / "hosts"

@@ -10,12 +10,17 @@ RULES = ROOT / "packaging/alerts.yml"
 SOUND = {"up": 1, "binvault_healthy": 1, "binvault_source_stopped_for_good": 0, "binvault_archive_stopped_for_good": 0,
          "binvault_source_lag_seconds": 1, "binvault_archive_lag_seconds": 1, "binvault_disk_free_bytes": 50,
          "binvault_disk_size_bytes": 100, "binvault_keyring_up": 1, "binvault_keys_without_backup": 0,
-         "binvault_replica_lag_seconds": 5}
+         "binvault_replica_lag_seconds": 5, "binvault_sources_diverged": 0, "binvault_source_unlogged": 0,
+         "binvault_abandoned_transactions": 2, "binvault_source_switches_total": 1, "binvault_sources_down": 0}
 TROUBLES = [("up", 0, "Down"), ("up", "stale", "Down"), ("binvault_healthy", 0, "Unhealthy"),
             ("binvault_source_stopped_for_good", 1, "StoppedForGood"), ("binvault_archive_stopped_for_good", 1, "StoppedForGood"),
             ("binvault_source_lag_seconds", 90, "BehindSource"), ("binvault_archive_lag_seconds", 90, "ArchiveBehind"),
             ("binvault_disk_free_bytes", 9, "DiskFilling"), ("binvault_keyring_up", 0, "KeyringDown"),
-            ("binvault_keys_without_backup", 1, "KeyWithoutBackup"), ("binvault_replica_lag_seconds", 900, "ReplicaBehind")]
+            ("binvault_keys_without_backup", 1, "KeyWithoutBackup"), ("binvault_replica_lag_seconds", 900, "ReplicaBehind"),
+            ("binvault_sources_diverged", 1, "SourcesDiverged"), ("binvault_source_unlogged", 1, "SourceNotLogging"),
+            ("binvault_abandoned_transactions", 3, "TransactionsAbandoned"), ("binvault_source_switches_total", 2, "SourceSwitched"),
+            ("binvault_sources_down", 1, "SourceDown")]
+AT_ONCE = {"StoppedForGood", "TransactionsAbandoned", "SourceSwitched"}
 
 
 def scenario(alert, changes=None, quick_syncs=100):
@@ -36,7 +41,7 @@ class Promtool(ServerCase):
         return run(PEERS / "promtool/usr/bin/promtool", *words, **options)
 
     def test_each_alert_fires_for_its_trouble_alone_and_a_blip_fires_none(self):
-        blips = {name: f"{SOUND[name]} {bad} {SOUND[name]}+0x28" for name, bad, alert in TROUBLES if alert != "StoppedForGood"}
+        blips = {name: f"{SOUND[name]} {bad} {SOUND[name]}+0x28" for name, bad, alert in TROUBLES if alert not in AT_ONCE}
         tests = [scenario(None), scenario(None, blips), scenario("SlowSyncs", quick_syncs=50)]
         for name, bad, alert in TROUBLES:
             tests.append(scenario(alert, {name: f"{SOUND[name]} {bad}" + ("" if bad == "stale" else "+0x29")}))

@@ -43,7 +43,8 @@ std::vector<Option> store_options() {
 
 std::vector<Option> pulling_options() {
   return {
-      {"source", "HOST:PORT", "Pull from this MySQL or binvault."},
+      {"source", "HOST:PORT,...",
+       "Pull from this MySQL or binvault. Of several, from one that continues the log, a writable one first."},
       {"source-user", "NAME", "An account there with REPLICATION SLAVE."},
       {"source-password-file", "FILE", "Its password."},
       {"source-ssl-mode", "DISABLED|PREFERRED|REQUIRED|VERIFY_CA|VERIFY_IDENTITY",
@@ -126,8 +127,26 @@ LogOptions read_log_options(const Arguments& arguments) {
   return log;
 }
 
+std::vector<replication::Endpoint> read_sources(const Arguments& arguments) {
+  const std::string list = *arguments.get("source");
+  std::vector<replication::Endpoint> endpoints;
+  for (std::size_t begin = 0, end = 0; end != std::string::npos; begin = end + 1) {
+    end = list.find(',', begin);
+    std::string item = list.substr(begin, end - begin);
+    item.erase(0, item.find_first_not_of(' ')).erase(item.find_last_not_of(' ') + 1);
+    const auto endpoint = replication::Endpoint::parse(item);
+    if (!endpoint) {
+      throw UsageError("--source takes HOST:PORT or [IPV6]:PORT, not " + list, "several are separated by commas");
+    }
+    endpoints.push_back(*endpoint);
+  }
+  return endpoints;
+}
+
 replication::SourceOptions read_source_options(const Arguments& arguments) {
-  replication::SourceOptions source = login_from(arguments, "source");
+  const std::vector<replication::Endpoint> endpoints = read_sources(arguments);
+  replication::SourceOptions source = login_from(arguments, "source", endpoints.front());
+  source.alternates.assign(endpoints.begin() + 1, endpoints.end());
   source.semisync = arguments.has("semisync");
   source.start_after = gtids_option(arguments, "source-start-after");
   source.start_file = arguments.get("source-start").value_or("");

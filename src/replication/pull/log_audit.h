@@ -1,0 +1,16 @@
+#pragma once
+
+#include <stop_token>
+
+#include "replication/local/local_log.h"
+#include "replication/pull/pull_status.h"
+#include "replication/pull/source_access.h"
+
+namespace binvault::replication {
+
+/// Until `stop`, compares what a source has executed with what its dump has brought, and keeps `PullProgress::unlogged`
+/// up to date. A source that logs nothing sends the same heartbeats as an idle one, so this takes a second connection.
+void audit_logging(const SourceAccess& access, const SourceAddress& source, const LocalLog& local_log,
+                   PullStatus& status, const std::stop_token& stop) noexcept;
+
+}  // namespace binvault::replication
