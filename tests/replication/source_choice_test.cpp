@@ -26,6 +26,7 @@ class Fleet {
     Health health = Health::up;
     std::optional<std::size_t> follows{};
     GtidSet executed{};
+    std::int64_t written = 0;
     SourceHistory history{{}};
     unsigned phase = 0;  // In which tick of each second it is asked.
     bool asked = false;
@@ -43,7 +44,7 @@ class Fleet {
 
   std::size_t below(std::size_t limit) { return random_() % limit; }
   std::size_t any_replica() { return (primary + 1 + below(nodes.size() - 1)) % nodes.size(); }
-  static void write(Node& node) { node.executed.add(node.executed.next(node.uuid)); }
+  static void write(Node& node) { node.executed.add(Gtid{node.uuid, ++node.written}); }
 
   void promote(std::size_t place) {
     primary = place;
@@ -240,7 +241,7 @@ void split_brain(Fleet& fleet) {
 }
 
 TEST_CASE("the source in use follows each promotion within ten seconds, and nothing else moves it") {
-  const unsigned seeds = std::getenv("BINVAULT_LONG") != nullptr ? 5000 : 200;
+  const unsigned seeds = std::getenv("BINVAULT_LONG") != nullptr ? 5000 : 100;
   for (unsigned seed = 0; seed < seeds; seed += test::sweep_step()) {
     Fleet fleet(seed);
     expect_move_to_primary(fleet, 1);

@@ -76,8 +76,10 @@ void audit_logging(const SourceAccess& access, const SourceAddress& source, cons
       if (!probe) probe.emplace(access, source, access.options().timeout, stop);
       const SourceState state = probe->ask();
       const PullProgress progress = status.get();
-      publish_unlogged(status,
-                       describe_unlogged(state, finder.look(state, progress, local_log.view().gtid_executed())));
+      const LogView view = local_log.view();
+      GtidSet stored = view.abandoned();
+      stored.add(view.gtid_executed());
+      publish_unlogged(status, describe_unlogged(state, finder.look(state, progress, stored)));
       failures = 0;
     } catch (const std::exception& error) {
       probe.reset();

@@ -175,7 +175,7 @@ void SourceWatch::keep_probing(Member& member, const std::stop_token& stop) {
 
 Situation SourceWatch::look_at_log() const {
   const LogView view = local_log_.view();
-  Situation log{.stored = view.gtid_executed()};
+  Situation log{.stored = view.gtid_executed(), .abandoned = view.abandoned()};
   if (log.stored.empty()) log.stored = access_.options().start_after.value_or(GtidSet{});
   return log;
 }

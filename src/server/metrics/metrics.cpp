@@ -81,6 +81,12 @@ void add_log(Exposition& out, const LogState& local_log) {
   out.gauge("store_files", local_log.files.size(), "The number of log files.");
   if (local_log.oldest_time)
     out.gauge("store_oldest_timestamp_seconds", *local_log.oldest_time, "The first transaction's time.");
+  if (local_log.abandoned) {
+    double count = 0;
+    for (const GtidRange& range : local_log.abandoned->ranges())
+      count += static_cast<double>(range.last - range.first + 1);
+    out.gauge("abandoned_transactions", count, "Transactions that failovers left behind.");
+  }
   if (local_log.disk) {
     out.gauge("disk_free_bytes", local_log.disk->available, "Room on the log's file system.");
     out.gauge("disk_size_bytes", local_log.disk->capacity, "The size of that file system.");

@@ -34,6 +34,7 @@ LogState look_at_log(const LocalLog& local_log) noexcept {
       if (state.oldest_time) break;
     }
     if (local_log.read_only()) return state;
+    state.abandoned = view.abandoned();
     local_log.check_log();
     state.failure = loss_of_file_in_use(local_log);
   } catch (const std::exception& error) {

@@ -16,6 +16,7 @@ struct LogState {
   std::optional<std::uint32_t> oldest_time{};  ///< Of the oldest transaction.
   std::optional<std::filesystem::space_info> disk{};
   binlog::SyncTimes syncs{};
+  std::optional<GtidSet> abandoned{};
   std::string failure{};  ///< Empty while the log can store transactions.
 };
 
