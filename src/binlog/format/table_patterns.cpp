@@ -4,6 +4,7 @@
 
 #include "base/cat.h"
 #include "base/text.h"
+#include "binlog/format/sql_words.h"
 #include "binvault/error.h"
 
 namespace binvault::binlog::rows {
@@ -41,7 +42,7 @@ void TablePatterns::add(const std::string& pattern) {
     throw Error(ErrorCode::invalid_argument, cat("the table ", printable(pattern), " is not written as DB.NAME"));
   }
   patterns_.push_back(pattern);
-  lowered_.push_back(lower_case(pattern));
+  lowered_.push_back(fold_case(pattern));
 }
 
 bool TablePatterns::admit(std::string_view table) const {
@@ -49,9 +50,14 @@ bool TablePatterns::admit(std::string_view table) const {
 }
 
 bool TablePatterns::may_mean(std::string_view database, std::string_view table) const {
-  const std::string name = lower_case(table.empty() ? std::string(database) : cat(database, '.', table));
+  const std::string name = fold_case(table.empty() ? std::string(database) : cat(database, '.', table));
   return std::ranges::any_of(lowered_, [&](std::string_view one) {
-    return fits_pattern(name, table.empty() ? one.substr(0, one.find('.')) : one);
+    if (!table.empty()) return fits_pattern(name, one);
+    // A database's name may have dots of its own.
+    for (std::size_t dot = 0; (dot = one.find('.', dot)) != std::string_view::npos; ++dot) {
+      if (fits_pattern(name, one.substr(0, dot))) return true;
+    }
+    return false;
   });
 }
 

@@ -44,8 +44,8 @@ IMPLEMENTS = {
     "binlog/read": ["reader"],
     "binlog/maintenance": ["keys", "maintenance"],
     "binlog/write": ["log", "session"],
-    "changes": ["binvault", "transactions"],
-    "replication": ["replay"],
+    "changes": ["binvault", "transactions", "definitions"],
+    "replication": ["replay", "schema"],
 }
 IMPLEMENTED_IN = {name: name for name in LAYERS} | {name: folder for folder, names in IMPLEMENTS.items() for name in names}
 
