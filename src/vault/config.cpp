@@ -14,9 +14,9 @@
 namespace binvault::vault {
 namespace {
 
-constexpr std::array<std::string_view, 8> setting_names{"vault_url", "secret_mount_point",         "token",
+constexpr std::array<std::string_view, 9> setting_names{"vault_url", "secret_mount_point",         "token",
                                                         "vault_ca",  "secret_mount_point_version", "vault_namespace",
-                                                        "timeout",   "read_local_config"};
+                                                        "timeout",   "read_local_config",          "token_file"};
 
 [[noreturn]] void reject_config(const std::string& cause, const std::string& hint = {}) {
   throw Error(ErrorCode::bad_keyring, cause, hint);
@@ -91,10 +91,11 @@ Settings line_settings(std::string_view text) {
     std::string name = lower_case(trim(line.substr(0, sign)));
     std::ranges::replace(name, '-', '_');
     if (sign == std::string_view::npos || !is_setting(name)) {
-      reject_config(cat("line ", line_at(text, static_cast<std::size_t>(line.data() - text.data())),
-                        sign == std::string_view::npos ? " is not `name = value`" : " has an unknown name"),
-                    "the names are vault_url, secret_mount_point, token, vault_ca, secret_mount_point_version, "
-                    "vault_namespace and timeout");
+      reject_config(
+          cat("line ", line_at(text, static_cast<std::size_t>(line.data() - text.data())),
+              sign == std::string_view::npos ? " is not `name = value`" : " has an unknown name"),
+          "the names are vault_url, secret_mount_point, token, token_file, vault_ca, secret_mount_point_version, "
+          "vault_namespace and timeout");
     }
     settings.add(name, bare_value(trim(line.substr(sign + 1))));
   }
@@ -171,6 +172,8 @@ Config parse_config(Bytes file) {
   take_server(settings, config);
   config.mount_point = mount_point_in(settings);
   config.token = Secret(word_in(settings, "token"));
+  config.token_file = settings["token_file"];
+  if (!config.token.empty() && !config.token_file.empty()) reject_config("it has both a token and a token_file");
   config.version = version_in(settings);
   config.name_space = word_in(settings, "vault_namespace");
   if (!settings["timeout"].empty()) {
@@ -183,11 +186,26 @@ Config parse_config(Bytes file) {
 
 Config read_config(const io::Path& path) try {
   Config config = parse_config(io::read_file(path, max_config_size).bytes());
-  if (!config.ca_file.empty()) config.ca_file = std::filesystem::absolute(io::parent_of(path) / config.ca_file);
+  for (io::Path* named : {&config.ca_file, &config.token_file}) {
+    if (!named->empty()) *named = std::filesystem::absolute(io::parent_of(path) / *named);
+  }
   return config;
 } catch (const Error& error) {
   throw Error(ErrorCode::bad_keyring, cat("cannot read ", path, " as a configuration for Vault: ", error.what()),
               error.hint());
+}
+
+Secret token_of(const Config& config) {
+  if (config.token_file.empty()) return config.token.clone();
+  try {
+    const Buffer content = decode_text(io::read_file(config.token_file, max_config_size).bytes());
+    const std::string_view token = trim(to_text(content.bytes()));
+    if (!is_one_word(token) || token.starts_with('{')) reject_config("it must hold only the token, not wrapped");
+    return Secret(token);
+  } catch (const Error& error) {
+    if (error.code() == ErrorCode::not_found) return {};
+    throw Error(ErrorCode::wrong_passphrase, cat("no token for Vault from ", config.token_file, ": ", error.what()));
+  }
 }
 
 }  // namespace binvault::vault

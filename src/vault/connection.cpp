@@ -2,6 +2,7 @@
 
 #include <algorithm>
 #include <cstdlib>
+#include <thread>
 
 #include "base/cat.h"
 #include "base/text.h"
@@ -12,6 +13,9 @@ namespace binvault::vault {
 namespace {
 
 constexpr int token_refused = 403;
+constexpr int standby_behind = 412;
+constexpr std::chrono::milliseconds first_wait_for_standby{50};
+constexpr unsigned max_waits_for_standby = 6;
 constexpr std::size_t max_reply_size = 32U << 20;
 
 http::Options http_options(const Config& config) {
@@ -27,9 +31,11 @@ Secret token_in_environment() {
   return Secret(trim(token != nullptr ? token : ""));
 }
 
-/// Whether the status means that Vault is sealed, has no active node, lags behind its peers, or is over a quota.
-bool is_transient(int status) {
-  return status >= 500 || status == 412 || status == 429 || status == 472 || status == 473;
+/// Whether Vault is sealed, has no active node, lags behind its peers, is over a quota, or is upgrading the engine.
+bool is_transient(const Reply& reply) {
+  const int status = reply.status();
+  if (status == 400) return reply.complaint().find("from non-versioned to versioned data") != std::string::npos;
+  return status >= 500 || status == standby_behind || status == 429 || status == 472 || status == 473;
 }
 
 /// Overwrites the token in a reply, since a proxy's error page may quote the request.
@@ -52,7 +58,12 @@ Connection::Connection(const io::Path& file, const Config& config)
       label_(cat("Vault at ", config.url)),
       client_(http_options(config)),
       environment_token_(token_in_environment()) {
-  token_ = (config.token.empty() ? environment_token_ : config.token).clone();
+  token_ = token_of(config);
+  if (token_.empty()) token_ = environment_token_.clone();
+  if (token_.empty() && !config.token_file.empty()) {
+    throw Error(ErrorCode::locked, cat("the token file ", config.token_file, " does not exist yet, or is empty"),
+                "try again once Vault Agent has written it");
+  }
   if (token_.empty()) throw Error(ErrorCode::wrong_passphrase, cat(file, " has no token, and VAULT_TOKEN is not set"));
   if (!is_one_word(to_text(token_.reveal()))) {
     throw Error(ErrorCode::wrong_passphrase, "VAULT_TOKEN has a space in it, or a character that is not ASCII");
@@ -88,7 +99,7 @@ Reply Connection::call(const std::string& method, const std::string& path, Bytes
 Secret Connection::token_in_file() const {
   try {
     // The file may have been pointed at another Vault, whose token this one must not see.
-    if (Config config = read_config(file_); config.url == url_) return std::move(config.token);
+    if (const Config config = read_config(file_); config.url == url_) return token_of(config);
   } catch (const Error& error) {
     report(Severity::warning, cat("cannot look for a newer token: ", error.what()));
   }
@@ -99,6 +110,24 @@ Reply Connection::send(http::Request request, const Secret& token) {
   request.headers = {{"X-Vault-Token", std::string(to_text(token.reveal()))}, {"X-Vault-Request", "true"}};
   if (!name_space_.empty()) request.headers.emplace_back("X-Vault-Namespace", name_space_);
   if (!request.body.empty()) request.headers.emplace_back("Content-Type", "application/json");
+  if (!index_.empty()) request.headers.emplace_back("X-Vault-Index", index_);
+  http::Response response = follow_redirect(request);
+  for (unsigned waits = 0; response.status == standby_behind && waits < max_waits_for_standby; ++waits) {
+    std::this_thread::sleep_for(first_wait_for_standby * (1U << waits));
+    response = follow_redirect(request);
+  }
+  if (const auto index = response.header("X-Vault-Index"); index && !index->empty() && is_one_word(*index))
+    index_ = *index;
+  if (!response.ok()) blank_out(response.body.bytes(), token);
+  Reply reply(response.status, response.text());
+  if (!is_transient(reply)) return reply;
+  const std::string said = printable(reply.complaint());
+  if (said == "Vault is sealed") throw Error(ErrorCode::locked, label_ + " is sealed", "unseal it, and try again");
+  throw Error(ErrorCode::locked,
+              cat(label_, " cannot answer now: HTTP status ", reply.status(), said.empty() ? "" : ", ", said));
+}
+
+http::Response Connection::follow_redirect(http::Request request) {
   http::Response response = transfer(request);
   // A standby that does not forward requests names the active node.
   if (const auto location = response.header("Location"); location && response.status == 307) {
@@ -110,13 +139,7 @@ Reply Connection::send(http::Request request, const Secret& token) {
     request.url = *location;
     response = transfer(request);
   }
-  if (!response.ok()) blank_out(response.body.bytes(), token);
-  Reply reply(response.status, response.text());
-  if (!is_transient(reply.status())) return reply;
-  const std::string said = printable(reply.complaint());
-  if (said == "Vault is sealed") throw Error(ErrorCode::locked, label_ + " is sealed", "unseal it, and try again");
-  throw Error(ErrorCode::locked,
-              cat(label_, " cannot answer now: HTTP status ", reply.status(), said.empty() ? "" : ", ", said));
+  return response;
 }
 
 http::Response Connection::transfer(const http::Request& request) try {

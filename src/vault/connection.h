@@ -21,6 +21,7 @@ class Connection {
 
  private:
   [[nodiscard]] Reply send(http::Request request, const Secret& token);
+  [[nodiscard]] http::Response follow_redirect(http::Request request);
   [[nodiscard]] http::Response transfer(const http::Request& request);
   [[nodiscard]] Secret token_in_file() const;
 
@@ -33,6 +34,8 @@ class Connection {
   http::Client client_;
   Secret token_;
   Secret environment_token_;
+  std::string
+      index_;  // The state that the last write reached. A standby that is behind it answers 412, not stale data.
   // Callers that queued behind a request that timed out get its error, and do not each wait as long again.
   std::optional<Error> timeout_;
   std::chrono::steady_clock::time_point timeout_until_;

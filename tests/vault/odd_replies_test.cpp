@@ -31,6 +31,8 @@ TEST_CASE("only Vault's own word makes a key absent or a list empty") {
        {ScriptedHttp::reply(400, R"({"errors":["bad header hvs.hush-hush"]})"), ErrorCode::bad_keyring},
        {ScriptedHttp::reply(307, "", "Location: file:///dev/null\r\n"), ErrorCode::bad_keyring},
        {ScriptedHttp::reply(429, R"({"errors":["rate limit quota exceeded"]})"), ErrorCode::locked},
+       {ScriptedHttp::reply(400, R"({"errors":["Upgrading from non-versioned to versioned data."]})"),
+        ErrorCode::locked},
        {ScriptedHttp::reply(502, R"({"errors":[]})"), ErrorCode::locked}}));
   const TempDir directory;
   const ScriptedHttp server({mount_reply, reply, reply});
@@ -52,6 +54,38 @@ TEST_CASE("a standby's redirect is followed, with the token and the namespace") 
   for (const char* header : {"\r\nX-Vault-Token: hvs.hush-hush\r\n", "\r\nX-Vault-Namespace: team\r\n"}) {
     CHECK(active.requests().at(0).find(header) != std::string::npos);
   }
+}
+
+TEST_CASE("a read after a write names the write's index, and waits for a standby that is behind") {
+  const TempDir directory;
+  const std::string absent = ScriptedHttp::reply(404, R"({"errors":[]})");
+  const std::string behind = ScriptedHttp::reply(412, R"({"errors":["required index state not present"]})");
+  const std::string written = ScriptedHttp::reply(200, R"({"data":{"version":1}})", "X-Vault-Index: djE6YQ==\r\n");
+  const ScriptedHttp server({mount_reply, absent, written, behind, behind, key_reply});
+  const auto keys = keyring_at(server, directory);
+  keys->add("key", Secret("key"));
+  CHECK(keys->fetch("key") == Secret("key"));
+  REQUIRE(server.requests().size() == 6);
+  CHECK(server.requests().back().find("\r\nX-Vault-Index: djE6YQ==\r\n") != std::string::npos);
+}
+
+TEST_CASE("a token file that is not there yet is a failure that passes, and a new token in it is taken") {
+  const TempDir directory;
+  const ScriptedHttp server({mount_reply, ScriptedHttp::reply(403, R"({"errors":["permission denied"]})"), key_reply});
+  const auto config = directory / "vault.cnf";
+  write_bytes(config, "vault_url = " + server.url() + "\nsecret_mount_point = kv/a\ntoken_file = sink");
+  ::unsetenv("VAULT_TOKEN");
+  CHECK_FAILS(open_vault_keyring(config), locked, "sink does not exist yet");
+  write_bytes(directory / "sink", "");
+  CHECK_FAILS(open_vault_keyring(config), locked, "or is empty");
+  write_bytes(directory / "sink", R"({"token":"wrapped"})");
+  CHECK_FAILS(open_vault_keyring(config), wrong_passphrase, "only the token");
+  write_bytes(directory / "sink", "hvs.first\n");
+  const auto keys = open_vault_keyring(config);
+  write_bytes(directory / "sink", "hvs.second");
+  CHECK(keys->fetch("key") == Secret("key"));
+  CHECK(server.requests().at(0).find("X-Vault-Token: hvs.first\r\n") != std::string::npos);
+  CHECK(server.requests().at(2).find("X-Vault-Token: hvs.second\r\n") != std::string::npos);
 }
 
 TEST_CASE("where sys/ is barred, the engine is found by its configuration") {
