@@ -9,11 +9,16 @@ void binvault::test::fuzz(Bytes input) {
   const std::string_view text = to_text(input);
   accepts([&] { insist(!parse_upload_id(text).empty(), "an upload has an id"); });
   accepts([&] { static_cast<void>(UploadPage::parse(text)); });
+  accepts([&] { static_cast<void>(parse_versioning(text)); });
+  accepts([&] {
+    for (const Version& version : VersionPage::parse(text).versions) insist(!version.id.empty(), "a version has an id");
+  });
   accepts([&] { insist(!Credentials::parse(text).secret_key.empty(), "credentials have a secret"); });
   const bool listed = accepts([&] { static_cast<void>(ObjectPage::parse(text)); });
   if (const auto complaint = Complaint::parse(text)) {
     insist(!listed, "an error is no list");
     const std::string said = Cause::of({.status = 400}, *complaint, "here").text;
-    insist(said.size() < 2000 && said.find('\n') == std::string::npos, "a store's words stay on one short line");
+    insist(said.size() < 70'000 && said.find('\n') == std::string::npos,
+           "a store's words stay on one line of bounded length");
   }
 }

@@ -1,5 +1,8 @@
 // What MinIO will not do on request. Each case sets its own endpoint, on loopback.
 
+#include <random>
+
+#include "base/cat.h"
 #include "objectstore/open/open_store.h"
 #include "objectstore/s3/credentials.h"
 #include "objectstore/s3/replies.h"
@@ -40,9 +43,13 @@ struct ScriptedBucket {
                           {"ACCESS_KEY_ID", "id"},
                           {"SECRET_ACCESS_KEY", "hush-key"},
                           {"SESSION_TOKEN", "hush-token"}}};
-  std::shared_ptr<ObjectStore> store = open_store(Location::parse("s3://bucket/p"));
+  std::shared_ptr<ObjectStore> store;
 
-  explicit ScriptedBucket(Strings replies) : server(std::move(replies)) {}
+  explicit ScriptedBucket(Strings replies, Options options = {})
+      : server(std::move(replies)), store(open_store(Location::parse("s3://bucket/p", std::move(options)))) {}
+  [[nodiscard]] bool sent(std::size_t request, const std::string& text) const {
+    return server.requests().at(request).find(text) != std::string::npos;
+  }
   [[nodiscard]] Strings request_lines() const {
     Strings lines = server.requests();
     for (std::string& line : lines) line.erase(line.find(" HTTP/"));
@@ -140,6 +147,224 @@ TEST_CASE("a multipart upload whose end fails inside a 200 is aborted, like the 
   CHECK(lines[1] == "DELETE /bucket/p/big?uploadId=old");
   CHECK(lines[6] == "POST /bucket/p/big?uploadId=new");
   CHECK(lines[7] == "DELETE /bucket/p/big?uploadId=new");
+}
+
+TEST_CASE("a denial is shown to its last word") {
+  ScriptedBucket bucket({failure(403, "AccessDenied", std::string(3000, 'a') + " with an explicit deny in a policy")});
+  CHECK_FAILS(bucket.store->create("a", {}), io, "a with an explicit deny in a policy)");
+}
+
+TEST_CASE("cold storage and a refused removal have errors of their own") {
+  std::array<std::uint8_t, 3> bytes{};
+  const std::string cold = failure(403, "InvalidObjectState");
+  CHECK_THROWS_AS(ScriptedBucket({cold}).store->read("logs/a", 0, bytes), ColdObject);
+  CHECK_FAILS(ScriptedBucket({cold}).store->read("logs/a", 0, bytes), io,
+              "s3://bucket/p/logs/a: it is in cold storage");
+  CHECK_FAILS(ScriptedBucket({cold}).store->read("logs/a", 0, bytes), io,
+              "restore-object --bucket bucket --key 'p/logs/a'");
+  const auto in_result = [](const std::string& code) {
+    return ok("<DeleteResult><Error><Code>" + code + "</Code></Error></DeleteResult>");
+  };
+  for (const std::string& reply :
+       {failure(403, "AccessDenied"), in_result("AccessDenied"), in_result("InvalidRequest")}) {
+    CHECK_THROWS_AS(ScriptedBucket({reply}).store->remove({"a"}), RemovalRefused);
+  }
+}
+
+TEST_CASE("a store without DeleteObjects is asked for one key at a time") {
+  ScriptedBucket bucket({failure(400, "NotImplemented"), ok(""), failure(404, "NoSuchKey")});
+  bucket.store->remove({"a", "b"});
+  CHECK(bucket.request_lines() == Strings{"POST /bucket/?delete=", "DELETE /bucket/p/a", "DELETE /bucket/p/b"});
+}
+
+TEST_CASE("a denied key is missing only if a listing lacks it") {
+  const std::string denied = failure(403, "AccessDenied");
+  ScriptedBucket bucket({page("p/logs/a", ""), denied, page("p/logs/bb", ""), denied, page("p/logs/a", "")});
+  std::array<std::uint8_t, 3> bytes{};
+  CHECK(bucket.store->list("logs", "").size() == 1);
+  CHECK_FALSE(bucket.store->read("logs/b", 0, bytes));
+  CHECK_FAILS(bucket.store->read("logs/a", 0, bytes), io, "access is denied");
+}
+
+TEST_CASE("a list with a limit goes past pages of delete markers, and stops when it has enough") {
+  ScriptedBucket bucket({ok("<ListBucketResult>" + next_page + "</ListBucketResult>"),
+                         page("p/tail/\xC3\xBC +", truncated + "<NextContinuationToken>b</NextContinuationToken>")});
+  CHECK(bucket.store->list_first("tail", "tail/a +", 1).at(0).key == "tail/\xC3\xBC +");
+  CHECK(bucket.request_lines().at(0) ==
+        "GET /bucket/?list-type=2&max-keys=1&prefix=p%2Ftail%2F&start-after=p%2Ftail%2Fa%20%2B");
+  CHECK(bucket.request_lines().size() == 2);
+}
+
+TEST_CASE("every write asks for the encryption and has a checksum, and only an upload has the storage class") {
+  ScriptedBucket bucket(Strings(3, ok("")), {"aws:kms", "alias/logs", "STANDARD_IA"});
+  CHECK(bucket.store->create("a", {}));
+  bucket.store->replace("a", to_bytes("abc"));
+  CHECK(bucket.store->upload({"b", 1}, Overwrite::no, [](Upload& upload) { upload.write(to_bytes("b")); }));
+  for (const std::size_t request : {0U, 1U, 2U}) {
+    CHECK(bucket.sent(request, "x-amz-server-side-encryption: aws:kms\r\n"));
+    CHECK(bucket.sent(request, "x-amz-server-side-encryption-aws-kms-key-id: alias/logs\r\n"));
+    CHECK(bucket.sent(request, "Content-MD5: "));
+    CHECK(bucket.sent(request, "If-None-Match: *") == (request != 1));
+    CHECK(bucket.sent(request, "x-amz-storage-class: STANDARD_IA\r\n") == (request == 2));
+  }
+  CHECK_FAILS(Location::parse("s3://bucket", {"AES256", "key"}), invalid_argument, "aws:kms");
+  CHECK_FAILS(Location::parse("s3://bucket", {.storage_class = "GLACIER"}), invalid_argument, "read back");
+  CHECK_FAILS(Location::parse("file:///a", {"AES256"}), invalid_argument, "is a directory");
+}
+
+TEST_CASE("where a condition gets 501, a write looks for the key first") {
+  ScriptedBucket bucket({failure(501, "NotImplemented"), ScriptedHttp::reply(404, ""), ok(""), ok("")});
+  CHECK(bucket.store->create("a", {}));
+  CHECK_FALSE(bucket.store->create("a", {}));
+  CHECK(bucket.request_lines() ==
+        Strings{"PUT /bucket/p/a", "HEAD /bucket/p/a", "PUT /bucket/p/a", "HEAD /bucket/p/a"});
+}
+
+TEST_CASE("a probe reports just the conditions that the store honours") {
+  const std::string taken = failure(412, "PreconditionFailed");
+  const std::string begun = ok("<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>");
+  const std::string part = ok("", "ETag: 1\r\n");
+  const std::string completed = ok("<CompleteMultipartUploadResult/>");
+  const auto [replies, create, upload] = GENERATE_COPY(table<Strings, bool, bool>({
+      {{taken, begun, part, taken, ok("")}, true, true},
+      {{taken, begun, part, completed}, true, false},
+      {{ok(""), taken, begun, part, ok("")}, true, false},
+      {{ok(""), failure(400, "InvalidRequest"), ok(""), begun, part, ok("")}, false, false},
+  }));
+  Strings all{ok(""), page("p/probe/kept", ""), ok("binvault probe 1\n")};
+  all.insert(all.end(), replies.begin(), replies.end());
+  ScriptedBucket bucket(all);
+  const Guarantees found = bucket.store->probe(false);
+  CHECK(found.exclusive_create == create);
+  CHECK(found.exclusive_upload == upload);
+  CHECK(bucket.request_lines().size() == all.size());
+}
+
+TEST_CASE("a probe names a store that hides or changes what was written") {
+  CHECK_FAILS(ScriptedBucket({ok(""), ok("<ListBucketResult/>")}).store->probe(false), io, "did not list it");
+  CHECK_FAILS(ScriptedBucket({ok(""), page("p/probe/kept", ""), ok("binvault probe 2\n")}).store->probe(false), io,
+              "other bytes");
+}
+
+TEST_CASE("an upload begins anew after a conflict at its end") {
+  const std::string closing = "Connection: close\r\n";
+  Strings replies;
+  for (const std::string& end :
+       {failure(GENERATE(409, 200), "ConditionalRequestConflict"), ok("<CompleteMultipartUploadResult/>")}) {
+    replies.insert(
+        replies.end(),
+        {ok("<ListMultipartUploadsResult/>"),
+         ok("<InitiateMultipartUploadResult><UploadId>u</UploadId></InitiateMultipartUploadResult>", closing),
+         ok("", "ETag: 1\r\n" + closing), ok("", "ETag: 2\r\n" + closing), end, ok("")});
+  }
+  ScriptedBucket bucket(replies);
+  const std::string content((8 << 20) + 1, 'x');
+  CHECK(bucket.store->upload({"big", content.size()}, Overwrite::no,
+                             [&](Upload& upload) { upload.write(to_bytes(content)); }));
+  CHECK(std::ranges::count(bucket.request_lines(), "POST /bucket/p/big?uploads=") == 2);
+}
+
+const std::string versioned = ok("<VersioningConfiguration><Status>Enabled</Status></VersioningConfiguration>");
+
+struct Change {
+  std::string key;
+  int millisecond;
+  bool deletes;
+  int id;
+};
+
+/// The pages of a list of versions. Some stores put a page's delete markers apart from its versions.
+Strings version_pages(std::vector<Change> changes, std::size_t page_size, bool markers_apart) {
+  std::ranges::sort(changes,
+                    [](const Change& a, const Change& b) { return std::tie(a.key, b.id) < std::tie(b.key, a.id); });
+  Strings pages;
+  for (std::size_t first = 0; first < changes.size(); first += page_size) {
+    const std::size_t end = std::min(changes.size(), first + page_size);
+    std::string markers, versions;
+    for (const Change& change : std::span(changes).subspan(first, end - first)) {
+      const char* tag = change.deletes ? "DeleteMarker" : "Version";
+      (change.deletes && markers_apart ? markers : versions) +=
+          cat('<', tag, "><Key>p/", change.key, "</Key><VersionId>", change.id, "</VersionId><Size>", change.id,
+              "</Size><LastModified>1970-01-01T00:00:0", change.millisecond / 1000, '.',
+              std::to_string(1000 + change.millisecond % 1000).substr(1), "Z</LastModified></", tag, '>');
+    }
+    const Change& last = changes[end - 1];
+    const std::string more = cat(truncated, "<NextKeyMarker>p/", last.key, "</NextKeyMarker><NextVersionIdMarker>",
+                                 last.id, "</NextVersionIdMarker>");
+    pages.push_back(
+        ok(cat("<ListVersionsResult>", markers, versions, end < changes.size() ? more : "", "</ListVersionsResult>")));
+  }
+  return pages;
+}
+
+TEST_CASE("a bucket as of any time has what a replay of its changes up to that time leaves") {
+  const unsigned seed = GENERATE(range(0U, 40U));
+  CAPTURE(seed);
+  std::mt19937 random(seed);
+  const auto below = [&](int limit) { return static_cast<int>(random() % static_cast<unsigned>(limit)); };
+  const bool markers_apart = seed % 2 == 0;
+  std::vector<Change> changes;
+  // Equal times are told apart by the order of the list, so they need a store that keeps it.
+  for (int id = 1, time = 0; id <= 30; ++id, time += markers_apart ? 1 + below(300) : 250 * below(2)) {
+    changes.push_back({cat("logs/", below(6)), time, below(3) == 0, id});
+  }
+  const int as_of = changes.at(static_cast<std::size_t>(below(30))).millisecond - below(2);
+  std::map<std::string, std::uint64_t> expected;
+  for (const Change& change : changes) {
+    if (change.millisecond > as_of) break;
+    expected[change.key] = static_cast<std::uint64_t>(change.id);
+    if (change.deletes) expected.erase(change.key);
+  }
+
+  Strings replies = version_pages(changes, 1U + random() % 12, markers_apart);
+  replies.insert(replies.begin(), versioned);
+  replies.resize(replies.size() + expected.size(), ok("x"));
+  ScriptedBucket bucket(replies, {.as_of = Instant(std::chrono::milliseconds(as_of))});
+  std::map<std::string, std::uint64_t> found;
+  for (const Object& object : bucket.store->list("logs", "")) found[object.key] = object.size;
+  REQUIRE(found == expected);
+  for (const auto& [key, id] : expected) {
+    std::array<std::uint8_t, 1> byte{};
+    CHECK(bucket.store->read(key, 0, byte));
+    CHECK(bucket.request_lines().back() == cat("GET /bucket/p/", key, "?versionId=", id));
+  }
+}
+
+TEST_CASE("only a bucket with versions is read as of a time, and it is never written") {
+  const Options past{.as_of = Instant()};
+  CHECK_FAILS(Location::parse("file:///a", past), invalid_argument, "keeps no versions");
+  CHECK_FAILS(ScriptedBucket({ok("<VersioningConfiguration/>")}, past).store->list("logs", ""), io,
+              "keeps no versions");
+  const std::string unversioned =
+      ok("<ListVersionsResult><Version><Key>p/a</Key><VersionId>null</VersionId><Size>1</Size>"
+         "<LastModified>2020-01-01T00:00:00Z</LastModified></Version></ListVersionsResult>");
+  const std::string denied = failure(403, "AccessDenied");
+  CHECK_FAILS(ScriptedBucket({denied, unversioned}, past).store->list("logs", ""), io, "keeps no versions");
+  CHECK_FAILS(ScriptedBucket({versioned, denied}, past).store->list("logs", ""), io, "s3:ListBucketVersions");
+  CHECK_FAILS(ScriptedBucket({}, past).store->remove({"a"}), io, "as it was");
+}
+
+TEST_CASE("an inline comment or a no-break space is named, if it is in a setting that counts") {
+  const TempDir directory;
+  const auto region_in = [&](const std::string& text, const std::string& outranking = {}) {
+    write_bytes(directory / "config", text);
+    const AwsVariables variables({{"CONFIG_FILE", directory / "config"}, {"PROFILE", "a"}, {"REGION", outranking}});
+    return s3::Settings::find("logs", s3::Profile::load()).region;
+  };
+  const std::string space = "\xC2\xA0";
+  for (const std::string comment : {" # Ireland", "\t;Ireland"}) {
+    CHECK_FAILS(region_in("[profile a]\nregion = r" + comment), invalid_argument,
+                "config, line 2: the value of region has an inline comment");
+  }
+  for (const std::string& line :
+       {"region" + space + "= r", "region =" + space + "r", "region = r" + space, space + "region = r"}) {
+    CHECK_FAILS(region_in("[profile a]\n" + line), invalid_argument, "config, line 2: it has a no-break space");
+  }
+  CHECK_FAILS(region_in("[profile" + space + "a]\nregion = r"), invalid_argument, "line 1: it has a no-break space");
+  CHECK_FAILS(region_in("[profile a]", "r" + space), invalid_argument, "AWS_REGION has a no-break space");
+  CHECK(region_in("[profile b]\nregion = s # x\n[profile a] # x\n#" + space + "x\noutput = json # x\nregion = r") ==
+        "r");
+  CHECK(region_in("[profile a]\nregion = s # x", "r") == "r");
 }
 
 TEST_CASE("a bucket's address follows AWS's conventions") {

@@ -40,8 +40,11 @@ std::optional<Credentials> fixed_credentials(const Profile& profile) {
   throw Error(
       ErrorCode::invalid_argument,
       has_role ? place + " takes on a role, which binvault does not do itself" : "there are no credentials for S3",
-      "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or give the profile its keys or a credential_process, "
-      "such as `aws configure export-credentials --profile OTHER`");
+      has_role
+          ? cat("use another profile, with `credential_process = aws configure export-credentials --profile ",
+                printable(profile.name), '`')
+          : "set AWS_ACCESS_KEY_ID and AWS_SECRET_ACCESS_KEY, or give the profile its keys or a credential_process; "
+            "docs/archive.md has one for the role of an instance or a container");
 }
 
 }  // namespace

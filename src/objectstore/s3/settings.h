@@ -15,18 +15,22 @@ using Section = std::map<std::string, std::string>;
 
 inline constexpr std::size_t max_profile_file_size = 1U << 20;
 
-/// The sections by their titles. Throws `invalid_argument`, with the line's number and never its text.
-[[nodiscard]] std::map<std::string, Section> parse_sections(Bytes content, const std::string& file);
+/// The sections by their titles. Throws `invalid_argument`, with the line's number and never its text. `flaws` gets, in
+/// the same shape, a message for each setting that is unlikely to be what its author meant.
+[[nodiscard]] std::map<std::string, Section> parse_sections(Bytes content, const std::string& file,
+                                                            std::map<std::string, Section>* flaws = nullptr);
 
-/// A variable of the environment. An empty one counts as unset.
+/// A variable of the environment. An empty one counts as unset. Throws `invalid_argument` for a no-break space.
 [[nodiscard]] std::optional<std::string> variable(const char* name);
 
 struct Profile {
   std::string name{};
   Section values{};
+  Section flaws{};
 
   /// The profile that `AWS_PROFILE` names, which must exist, or else the default. Includes its `services` section.
   [[nodiscard]] static Profile load();
+  /// Throws `invalid_argument` for a setting that has a flaw. One that nobody asks for does no harm.
   [[nodiscard]] std::optional<std::string> get(const std::string& setting) const;
 };
 
