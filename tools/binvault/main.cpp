@@ -10,6 +10,7 @@
 #include "binvault/diagnostics.h"
 #include "framework/interrupt.h"
 #include "options/archives.h"
+#include "options/as_of.h"
 #include "output/console.h"
 #include "output/text.h"
 #include "usage/config.h"
@@ -60,9 +61,11 @@ Exit dispatch(std::vector<std::string> words) {
   const auto command = std::ranges::find(all_commands(), name, &Command::name);
   if (command == all_commands().end()) reject_command(name);
   if (help) return answer(help_for(*command));
-  const Arguments arguments = parse_arguments(*command, {words.begin() + (two_words ? 2 : 1), words.end()});
+  Arguments arguments = parse_arguments(*command, {words.begin() + (two_words ? 2 : 1), words.end()});
   try {
-    const auto mounts = mount_archives(arguments.operands);
+    const bool keys_in_archive = names_keyring(arguments) && archive::is_url(keyring_path(arguments));
+    settle_as_of(arguments, keys_in_archive || std::ranges::any_of(arguments.operands, archive::is_url));
+    const auto mounts = mount_archives(arguments.operands, reading_options(arguments));
     return command->run(arguments);
   } catch (const UsageError& error) {
     throw located(error, arguments);

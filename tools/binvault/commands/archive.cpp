@@ -6,6 +6,7 @@
 #include "commands/serve/process.h"
 #include "framework/interrupt.h"
 #include "options/archives.h"
+#include "options/as_of.h"
 #include "options/assurance.h"
 #include "options/values.h"
 #include "output/console.h"
@@ -30,10 +31,7 @@ Exit push_and_follow(archive::Archiver& archiver, const Arguments& arguments) {
 Exit run_archive_push(const Arguments& arguments) {
   const std::string url = archive_url(*arguments.get("to"), "--to");
   UnlockedKeyring unlocked;
-  if (names_keyring(arguments) || !arguments.has("allow-plain-logs")) {
-    const std::filesystem::path path = keyring_path(arguments);
-    unlocked = unlock_keyring(path, passphrase_for(arguments, path));
-  }
+  if (names_keyring(arguments) || !arguments.has("allow-plain-logs")) unlocked = unlock_keyring(arguments);
   auto archiver =
       judging_options([&] { return archive::Archiver(arguments.path(), url, push_options_from(arguments, unlocked)); });
   if (arguments.has("follow")) return push_and_follow(archiver, arguments);
@@ -55,7 +53,8 @@ Exit run_archive_pull(const Arguments& arguments) {
   const Assurance assurance = assurance_from(arguments);
   const bool wants_proof = assurance.require_manifests.value_or(false) || !assurance.expect_head.empty();
   const auto keyring = wants_proof ? required_keyring(arguments) : optional_keyring(arguments);
-  const Report report = archive::pull(url, directory, keyring.get(), progress_bar(), assurance);
+  const Report report =
+      archive::pull(url, directory, keyring.get(), progress_bar(), assurance, reading_options(arguments));
   const auto pulled =
       std::ranges::count_if(report.files, [](const FileReport& file) { return file.status != FileStatus::missing; });
   print("Pulled " + counted(static_cast<std::uint64_t>(pulled), "log") + " into " + directory + '.');
@@ -74,8 +73,11 @@ Exit run_archive_prune(const Arguments& arguments) {
   const auto limit =
       before ? *before : std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()) - *age;
   const bool remove = arguments.has("yes");
-  const auto removals =
-      archive::prune(url, limit, remove ? Prune::remove : Prune::preview, optional_keyring(arguments).get());
+  const auto keyring = optional_keyring(arguments);
+  const auto removals = judging_options([&] {
+    return archive::prune(url, limit, remove ? Prune::remove : Prune::preview, keyring.get(),
+                          writing_options(arguments));
+  });
   for (const auto& removal : removals)
     print((remove ? "Removed " : "Would remove ") + removal.name + ", " + removal.reason);
   if (removals.empty()) print("Nothing to remove.");
@@ -124,9 +126,10 @@ Command archive_prune_command() {
           "later ones depend on, and keeps those.",
           "binvault archive prune s3://backups/db1 --keep-age 90d --yes",
           {"URL", Operand::Count::one},
-          with_keyring_options({{"before", "TIME", "Remove the files last written before this time."},
-                                {"keep-age", "AGE", "Remove files older than this, such as 90d; s, m, h and d work."},
-                                {"yes", "", "Remove the files. Without this, only show them."}}),
+          with_keyring_options(with_encryption_options(
+              {{"before", "TIME", "Remove the files last written before this time."},
+               {"keep-age", "AGE", "Remove files older than this, such as 90d; s, m, h and d work."},
+               {"yes", "", "Remove the files. Without this, only show them."}})),
           run_archive_prune};
 }
 

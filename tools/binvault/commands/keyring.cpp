@@ -1,9 +1,12 @@
 // `keyring create`, `passwd`, `check`, `backup`, `restore`, `import` and `export`.
 
+#include <algorithm>
+
 #include "binvault/archive.h"
 #include "binvault/error.h"
 #include "binvault/vault.h"
 #include "commands/commands.h"
+#include "options/as_of.h"
 #include "options/destination.h"
 #include "options/keyring_access.h"
 #include "output/console.h"
@@ -44,7 +47,8 @@ Exit run_keyring_passwd(const Arguments& arguments) {
 
 Exit run_keyring_check(const Arguments& arguments) {
   const std::filesystem::path path = keyring_path(arguments);
-  const auto keyring = open_any_keyring(path, passphrase_for(arguments, path, "backup-passphrase-file"));
+  const auto keyring =
+      open_any_keyring(path, passphrase_for(arguments, path, "backup-passphrase-file"), reading_options(arguments));
   print(keyring->name() + " is sound and holds " + counted(list_keys(*keyring).size(), "master key") + '.');
   if (arguments.operands.empty()) return Exit::done;
   const auto [opened, problems] = check_keys(*keyring, arguments.operands);
@@ -58,14 +62,13 @@ Exit run_keyring_backup(const Arguments& arguments) {
   if (output == "-") throw UsageError("--output must name a file, so that the backup can be read back");
   const bool declined = declines_passphrase(arguments, option);
   protect_inputs(arguments, {}, output);
-  const std::filesystem::path path = keyring_path(arguments);
-  const UnlockedKeyring unlocked = unlock_keyring(path, passphrase_for(arguments, path));
+  const UnlockedKeyring unlocked = unlock_keyring(arguments);
   std::optional<Secret> passphrase = declined ? std::nullopt : backup_passphrase(arguments, unlocked);
   if (!declined && !passphrase) passphrase = ask_new_passphrase(output, option);
   const std::size_t entries = unlocked.keyring->backup_to(output, passphrase, overwrite_from(arguments));
   print("Backed up " + counted(entries, "entry", "entries") + " to " + output + (declined ? ", in the clear," : "") +
         " and read it back.");
-  if (entries == 0) warn(path.string() + " has no keys, so this backup opens no log");
+  if (entries == 0) warn(unlocked.keyring->name() + " has no keys, so this backup opens no log");
   return Exit::done;
 }
 
@@ -92,11 +95,17 @@ void merge_and_print(const std::string& verb, KeyringFile& keyring, KeyringFile&
 }
 
 /// Some of an archive's keys may be under another passphrase, so this reports the logs that `keyring` cannot open.
-Exit check_archived_logs(Keyring& keyring, const std::filesystem::path& url) try {
+Exit check_archived_logs(Keyring& keyring, Keyring& archived, const std::filesystem::path& url) try {
   std::vector<FileProblem> problems = check_keys(keyring, {url}).problems;
   std::erase_if(problems, [](const FileProblem& problem) {
     return problem.error.code() == ErrorCode::damaged || problem.error.code() == ErrorCode::not_found;
   });
+  if (problems.empty()) return Exit::done;
+  // Only the archive's own keyring knows of its other passphrases.
+  for (const FileProblem& known : check_keys(archived, {url}).problems) {
+    const auto same = std::ranges::find(problems, known.file, &FileProblem::file);
+    if (same != problems.end() && same->error.code() == known.error.code()) same->error = known.error;
+  }
   return explain(problems);
 } catch (const Error& error) {
   if (error.code() != ErrorCode::not_found) throw;
@@ -113,7 +122,7 @@ Exit run_keyring_restore(const Arguments& arguments) {
   UnlockedKeyring backup = unlock_source(arguments, file, "backup-passphrase-file");
   const auto keyring = keyring_exists ? required_keyring(arguments) : create_from(arguments, backup);
   if (keyring_exists) merge_and_print("Restored", *keyring, *backup.keyring);
-  return archive::is_url(file) ? check_archived_logs(*keyring, file) : Exit::done;
+  return archive::is_url(file) ? check_archived_logs(*keyring, *backup.keyring, file) : Exit::done;
 }
 
 Exit run_keyring_import(const Arguments& arguments) {
@@ -167,7 +176,8 @@ Command keyring_check_command() {
       "Unseals every key, then tries the keyring on the start of each log. To check a backup, give it as --keyring.",
       "binvault keyring check /var/lib/binvault archive --keyring keys.backup",
       {"PATH", Operand::Count::any},
-      with_keyring_options({{"backup-passphrase-file", "FILE", "Holds the passphrase, if it is a backup's own."}}),
+      with_keyring_options(
+          {{"backup-passphrase-file", "FILE", "Holds the passphrase, if it is a backup's own."}, as_of_option()}),
       run_keyring_check};
 }
 
@@ -194,7 +204,8 @@ Command keyring_restore_command() {
       "binvault keyring restore keys.backup --keyring keys.db",
       {"FILE|URL", Operand::Count::one},
       with_keyring_options({{"backup-passphrase-file", "FILE", "Holds the backup's passphrase, if that is another."},
-                            {"no-passphrase", "", "Keep a new keyring's keys in the clear."}}),
+                            {"no-passphrase", "", "Keep a new keyring's keys in the clear."},
+                            as_of_option()}),
       run_keyring_restore};
 }
 
@@ -207,7 +218,8 @@ Command keyring_import_command() {
           "nothing is added.",
           "binvault keyring import mysql-keyring.json --keyring keys.db",
           {"FILE", Operand::Count::one},
-          with_keyring_options({{"source-passphrase-file", "FILE", "Holds FILE's passphrase, if that is another."}}),
+          with_keyring_options(
+              {{"source-passphrase-file", "FILE", "Holds FILE's passphrase, if that is another."}, as_of_option()}),
           run_keyring_import};
 }
 

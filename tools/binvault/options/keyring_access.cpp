@@ -7,6 +7,7 @@
 #include "binvault/error.h"
 #include "binvault/keys.h"
 #include "binvault/vault.h"
+#include "options/as_of.h"
 #include "options/values.h"
 #include "output/console.h"
 #include "output/text.h"
@@ -17,6 +18,14 @@ namespace {
 std::optional<std::string> named_keyring(const Arguments& arguments) {
   if (arguments.has("keyring")) return arguments.get("keyring");
   return std::optional<std::string>(environment("BINVAULT_KEYRING"));
+}
+
+/// Vault Agent writes a configuration with a token some time after a boot. Until then, only the name tells what it is.
+bool is_yet_to_be_written(const std::filesystem::path& path) {
+  if (path.extension() != ".cnf" && path.extension() != ".conf") return false;
+  std::error_code error;
+  const std::uintmax_t size = std::filesystem::file_size(path, error);
+  return error ? error == std::errc::no_such_file_or_directory : size == 0;
 }
 
 }  // namespace
@@ -47,24 +56,36 @@ std::filesystem::path keyring_path(const Arguments& arguments) {
   throw Error(ErrorCode::bad_keyring, "no keyring was given", "name one with --keyring FILE or BINVAULT_KEYRING");
 }
 
-std::shared_ptr<KeyringFile> open_any_keyring(const std::filesystem::path& path, const PassphraseSource& source) {
-  if (archive::is_url(path)) return judging_options([&] { return archive::open_keys(path, source); });
+std::shared_ptr<KeyringFile> open_any_keyring(const std::filesystem::path& path, const PassphraseSource& source,
+                                              const archive::StoreOptions& store) {
+  if (archive::is_url(path)) return judging_options([&] { return archive::open_keys(path, source, store); });
+  if (is_yet_to_be_written(path)) {
+    throw Error(ErrorCode::locked, "the configuration for Vault " + path.string() + " does not exist yet, or is empty",
+                "try again once Vault Agent has written it, or check the path");
+  }
   return is_vault_configuration(path) ? open_vault_keyring(path) : open_keyring(path, source);
 }
 
 std::shared_ptr<KeyringFile> required_keyring(const Arguments& arguments) {
   const std::filesystem::path path = keyring_path(arguments);
-  return open_any_keyring(path, passphrase_for(arguments, path));
+  return open_any_keyring(path, passphrase_for(arguments, path), reading_options(arguments));
 }
 
 std::shared_ptr<KeyringFile> optional_keyring(const Arguments& arguments) {
   return named_keyring(arguments) ? required_keyring(arguments) : nullptr;
 }
 
-UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const PassphraseSource& source) {
+UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const PassphraseSource& source,
+                               const archive::StoreOptions& store) {
   const auto used = std::make_shared<std::optional<Secret>>();
-  auto keyring = open_any_keyring(path, [used, source] { return used->emplace(source()).clone(); });
+  auto keyring = open_any_keyring(
+      path, [used, source] { return used->emplace(source()).clone(); }, store);
   return {std::move(keyring), std::move(*used)};
+}
+
+UnlockedKeyring unlock_keyring(const Arguments& arguments) {
+  const std::filesystem::path path = keyring_path(arguments);
+  return unlock_keyring(path, passphrase_for(arguments, path), reading_options(arguments));
 }
 
 UnlockedKeyring unlock_source(const Arguments& arguments, const std::filesystem::path& path,
@@ -72,7 +93,7 @@ UnlockedKeyring unlock_source(const Arguments& arguments, const std::filesystem:
   // The library's advice for a lost keyring, to restore it, would lead in a circle here.
   if (!archive::is_url(path) && !std::filesystem::exists(path))
     throw Error(ErrorCode::bad_keyring, path.string() + " does not exist");
-  return unlock_keyring(path, passphrase_for(arguments, path, option));
+  return unlock_keyring(path, passphrase_for(arguments, path, option), reading_options(arguments));
 }
 
 std::optional<Secret> backup_passphrase(const Arguments& arguments, const UnlockedKeyring& unlocked) {

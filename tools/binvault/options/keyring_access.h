@@ -7,6 +7,7 @@
 #include <string>
 #include <vector>
 
+#include "binvault/archive.h"
 #include "binvault/keyring.h"
 #include "framework/command.h"
 #include "options/passphrase.h"
@@ -22,7 +23,8 @@ namespace binvault::tool {
 
 /// A keyring in a file, the one in Vault that the file names, or an archive's keys.
 [[nodiscard]] std::shared_ptr<KeyringFile> open_any_keyring(const std::filesystem::path& path,
-                                                            const PassphraseSource& source);
+                                                            const PassphraseSource& source,
+                                                            const archive::StoreOptions& store = {});
 
 [[nodiscard]] bool names_keyring(const Arguments& arguments);
 /// From `--keyring` or `BINVAULT_KEYRING`. Throws `bad_keyring` if neither is there.
@@ -37,7 +39,10 @@ struct UnlockedKeyring {
   std::optional<Secret> passphrase;
 };
 
-[[nodiscard]] UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const PassphraseSource& source);
+[[nodiscard]] UnlockedKeyring unlock_keyring(const std::filesystem::path& path, const PassphraseSource& source,
+                                             const archive::StoreOptions& store = {});
+/// The keyring that the options name.
+[[nodiscard]] UnlockedKeyring unlock_keyring(const Arguments& arguments);
 /// Opens a keyring or a backup that keys are taken from. `option` names the file with its passphrase.
 [[nodiscard]] UnlockedKeyring unlock_source(const Arguments& arguments, const std::filesystem::path& path,
                                             const std::string& option);
