@@ -1,12 +1,15 @@
 #include "options/assurance.h"
 
+#include "options/as_of.h"
+
 namespace binvault::tool {
 
 std::vector<Option> with_assurance_options(std::vector<Option> options) {
   options.insert(options.end(),
                  {{"require-manifests", "", "Fail at a closed file that has no manifest. The default for a URL."},
                   {"allow-unauthenticated", "", "Read files that have none. The default for a directory."},
-                  {"expect-head", "HEX", "Fail unless the logs reach this head, which `verify` once printed."}});
+                  {"expect-head", "HEX", "Fail unless the logs reach this head, which `verify` once printed."},
+                  as_of_option()});
   return options;
 }
 

@@ -15,8 +15,7 @@ UnlockedKeyring unlock_for_server(const Arguments& arguments, const replication:
   if (backs_up && options.read_only) throw UsageError("--read-only makes no keys, so it takes no --keyring-backup");
   const bool needed = backs_up || (options.log.encryption && !options.read_only);
   if (!needed && !names_keyring(arguments)) return {};
-  const std::filesystem::path path = keyring_path(arguments);
-  return unlock_keyring(path, passphrase_for(arguments, path));
+  return unlock_keyring(arguments);
 }
 
 /// `judging_options`, except that an archive's refusal is never a mistake in the options.
