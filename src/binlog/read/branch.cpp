@@ -65,6 +65,7 @@ void Branch::select_history(Catalog& catalog, Files files, std::size_t first, Se
     taken_.add(fork);
   }
   if (beyond != nullptr) {
+    passed_over_.add(*beyond);
     // The new source's first transactions may bear earlier times than the fork, so a stop time alone would not do.
     const bool reaches = !selection.stop || LogName::parse(selection.stop->file) >= LogName::parse(beyond->file);
     if (reaches && std::ranges::count(files, beyond->file, &StoredFile::name) > 0) {
@@ -100,6 +101,9 @@ void Branch::select_abandoned(Catalog& catalog, Files files, Selection& selectio
   const GtidSet wanted = history::wanted_of(catalog.abandoned(), selection);
   const bool by_name = selection.include.has_value();
   selection.include = wanted;
+  for (const Fork& fork : all_->all()) {
+    if (!fork.abandoned.intersection(wanted).empty()) passed_over_.add(fork);
+  }
   if (wanted.empty() || by_name) return;
 
   const StoredFile& oldest = *files[history::oldest_present(files)];
@@ -143,6 +147,14 @@ std::size_t Branch::first_place(Files files, const Selection& selection) const {
     if (found != files.end()) return static_cast<std::size_t>(found - files.begin());
   }
   return 0;
+}
+
+std::size_t Branch::end_place(Files files) const {
+  for (const Fork& fork : passed_over_.all()) {
+    const auto found = std::ranges::find(files, fork.file, &StoredFile::name);
+    if (found != files.end() && found != files.begin()) return static_cast<std::size_t>(found - files.begin());
+  }
+  return files.size();
 }
 
 GtidSet Branch::hidden_in(const StoredFile& file) const { return taken_.abandoned_after(file); }

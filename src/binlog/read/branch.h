@@ -23,6 +23,9 @@ class Branch {
 
   /// The place of the last fork before which the selection wants nothing, or 0.
   [[nodiscard]] std::size_t first_place(Files files, const Selection& selection) const;
+  /// The place of the first fork after which the previous GTIDs no longer show what the selection wants, or the number
+  /// of files. The search for the first file must end there.
+  [[nodiscard]] std::size_t end_place(Files files) const;
   /// The GTIDs whose copies in this file are not part of the selected history.
   [[nodiscard]] GtidSet hidden_in(const StoredFile& file) const;
   /// Whatever stands in the way of the selection, as far as that shows before any file is read.
@@ -45,6 +48,7 @@ class Branch {
 
   std::shared_ptr<const history::Forks> all_;
   history::Forks taken_;
+  history::Forks passed_over_;  // Those that abandon transactions which the selection may want.
   History history_;
   bool abandoned_;
   std::vector<history::Break> breaks_;

@@ -17,15 +17,14 @@ std::size_t place_of(Files files, const std::string& name) {
                                         " to ", files.back()->name));
 }
 
-/// A search from the newest file backwards would pass over abandoned transactions, or over a fork whose record is lost.
+/// A search from the newest file backwards would pass over a fork whose record is lost. So it will not do for a caller
+/// that may have, or wants, what such a fork abandoned.
 history::Lineage lineage_for(Catalog& catalog, const Selection& selection) {
-  if (catalog.lineage() == history::Lineage::unknown) return history::Lineage::unknown;
+  if (catalog.lineage() == history::Lineage::unknown || selection.abandoned) return history::Lineage::unknown;
   const GtidSet executed = catalog.committed().gtids;
   const auto is_ours = [&](const GtidRange& range) { return !executed.of(range.uuid).empty(); };
-  const bool may_be_abandoned = std::ranges::any_of(selection.exclude.without(executed).ranges(), is_ours);
-  const bool forked = !catalog.forks()->all().empty();
-  const bool unsure = forked ? selection.include || selection.stop : may_be_abandoned;
-  return unsure ? history::Lineage::unknown : history::Lineage::one_writer;
+  const bool has_more = std::ranges::any_of(selection.exclude.without(executed).ranges(), is_ours);
+  return has_more ? history::Lineage::unknown : history::Lineage::one_writer;
 }
 
 }  // namespace
@@ -49,7 +48,9 @@ Route Route::plan(Catalog& catalog, Selection selection, History history) {
     const std::size_t unwanted = branch.first_place(Files(all).first(last + 1), selection);
     all.erase(all.begin(), all.begin() + static_cast<std::ptrdiff_t>(unwanted));
     last -= unwanted;
-    first = std::min(last, history::first_needed(all, selection, catalog.keyring(), lineage_for(catalog, selection)));
+    const Files candidates = Files(all).first(branch.end_place(all));
+    first = std::min(last,
+                     history::first_needed(candidates, selection, catalog.keyring(), lineage_for(catalog, selection)));
   }
   if (!selection.start && selection.start_time) {
     first = std::max(first, std::min(last, history::first_needed(all, *selection.start_time, catalog.keyring())));

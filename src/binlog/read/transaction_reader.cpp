@@ -71,8 +71,10 @@ history::Coverage TransactionReader::check_coverage() const {
 /// A reader whose warnings are dropped is only a trial, and says nothing.
 void TransactionReader::announce_abandoned() const {
   GtidSet ahead = history::wanted_of(route_.branch.hidden_in(*cursor_.file()), selection_);
-  if (!ahead.empty()) ahead = ahead.without(chain_.known());
   if (ahead.empty() || !options_.warn) return;
+  const auto head = tolerate(Unreadable::damaged, [this] { return FileHead::read(cursor_.log_file()); });
+  ahead = ahead.without(chain_.known()).without(head ? head->previous.value_or(GtidSet{}) : GtidSet{});
+  if (ahead.empty()) return;
   if (selection_.on_abandoned) return selection_.on_abandoned(ahead);
   const Logger::Scope scope(catalog_->logger());
   report(Severity::info, cat("leaving out the abandoned transactions ", printable(ahead.to_string(), 4096)));

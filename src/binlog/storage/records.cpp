@@ -190,15 +190,19 @@ void remove_records(const io::Path& directory, const std::vector<std::string>& l
 }
 
 void remove_records_from(const io::Path& directory, const LogName& first) {
-  std::set<io::Path> folders;
+  const io::Path root = directory / records_folder;
+  if (!io::exists(root)) return;
   for (const RecordName& name : directory_storage(directory)->list_records({})) {
     const auto log = LogName::parse(name.log);
     if (!log || log->base != first.base || *log < first || StoredFile::at(directory / name.log).present()) continue;
     remove_record(directory, name);
-    folders.insert((directory / name.path()).parent_path());
   }
   // A plain log has no password to tell its records from those of an earlier log of its name, so they must stay gone.
-  for (const io::Path& folder : folders) io::fs().sync_directory(folder);
+  // That goes for those that recovery has just removed too.
+  for (const std::string& kind : io::fs().list(root)) {
+    if (io::fs().status(root / kind).value_or(io::Status{}).kind == io::Status::Kind::directory)
+      io::fs().sync_directory(root / kind);
+  }
 }
 
 void remove_record_folders(const io::Path& directory) {

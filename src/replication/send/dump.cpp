@@ -203,7 +203,8 @@ class Sender {
   /// Whether the client has the first transaction of the reader's file.
   [[nodiscard]] bool has_first_transaction() const {
     if (!request_.gtids) return false;
-    for (Reader reader = view_.read_from({reader_.file()}); reader.next() != nullptr;) {
+    const Selection from_its_start{.start = Position{reader_.file()}, .on_abandoned = [](const GtidSet&) {}};
+    for (Reader reader = view_.read(from_its_start); reader.next() != nullptr;) {
       if (reader.file() != reader_.file()) break;
       if (reader.boundary() != Boundary::outside) return reader.gtid() && request_.gtids->contains(*reader.gtid());
     }
