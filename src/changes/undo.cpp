@@ -77,7 +77,7 @@ class UndoWriter {
 /// Whether the selection says where the mistake starts. Excluding a backup's GTIDs, which begin at 1, does. A stop
 /// alone, or excluding the mistake itself, is a selection meant for `replay`.
 bool has_a_start(const Selection& selection) {
-  return selection.include || selection.start || selection.start_time ||
+  return selection.include || selection.abandoned || selection.start || selection.start_time ||
          std::ranges::count(selection.exclude.ranges(), 1, &GtidRange::first) > 0;
 }
 

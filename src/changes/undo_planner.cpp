@@ -32,9 +32,14 @@ bool UndoPlanner::run(const LogView& logs) {
   // One reader says which transactions are chosen. The other, just behind it, sees those in between and after too.
   Selection of_any_table = selection_;
   of_any_table.tables.clear();
-  binlog::TransactionReader chooser(logs, of_any_table, {warnings_.sink()});
+  // The reversal is for today's source, which lacks abandoned transactions wherever the selection stops.
+  binlog::TransactionReader chooser(logs, of_any_table, {.warn = warnings_.sink(), .history = binlog::History::latest});
   if (reach_next_transaction(chooser)) {
-    reader_.emplace(logs, Selection{.start = chooser.start(), .allow_gaps = selection_.allow_gaps},
+    reader_.emplace(logs,
+                    Selection{.start = chooser.start(),
+                              .allow_gaps = selection_.allow_gaps,
+                              .abandoned = selection_.abandoned,
+                              .on_abandoned = selection_.on_abandoned},
                     binlog::TransactionReader::Options{warnings_.sink(), options_.progress, selection_.allow_gaps});
     read(chooser);
   }

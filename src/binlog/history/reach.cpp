@@ -132,9 +132,11 @@ std::optional<sys_seconds> complete_until(Files files, Keyring* keyring, sys_sec
 
 std::optional<Break> judge_reach(Files files, const Selection& selection, Keyring* keyring) {
   // A stop position lies within the logs, or the read fails.
-  if (selection.stop || files.empty() || (!selection.stop_time && !selection.include)) return std::nullopt;
-  const GtidSet past = selection.include ? included_past_end(files, selection, keyring) : GtidSet{};
-  if (selection.include && past.empty()) return std::nullopt;
+  // Abandoned transactions lie before their fork, though the last file knows nothing of them.
+  const bool by_gtids = selection.include && !selection.abandoned;
+  if (selection.stop || files.empty() || (!selection.stop_time && !by_gtids)) return std::nullopt;
+  const GtidSet past = by_gtids ? included_past_end(files, selection, keyring) : GtidSet{};
+  if (by_gtids && past.empty()) return std::nullopt;
   const auto until =
       complete_until(files, keyring, selection.stop_time.value_or(sys_seconds::max()), Look::whole_files);
   if (selection.stop_time && until >= selection.stop_time) return std::nullopt;

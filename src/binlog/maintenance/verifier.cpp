@@ -4,6 +4,7 @@
 
 #include "base/cat.h"
 #include "base/cores.h"
+#include "binlog/history/forks.h"
 #include "binlog/history/manifest_checks.h"
 #include "binlog/storage/manifest_folder.h"
 #include "binlog/storage/progress_meter.h"
@@ -100,6 +101,7 @@ bool Verifier::check(const StoredFile& file, bool last_of_set, const ByteSink& t
       report_.files.back().message += cat("; only its first ", tapped, " bytes were copied");
     }
     if (unproven) note(*unproven);
+    if (depth_ == Depth::content) judge_records(scanner.file());
     if (scan.incident) note(history::incident_at(file.name, scan.incident->first, scan.incident->second));
     if (found) note(*found);
     chain_.end_state() = scan;
@@ -107,7 +109,11 @@ bool Verifier::check(const StoredFile& file, bool last_of_set, const ByteSink& t
     any_binary_ |= !scan.relay && scan.events > 0;
     GtidSet& all = scan.relay ? relay_gtids_ : report_.gtid_executed;
     // The file after an empty relay log repeats its previous GTIDs, unless they are stale.
-    if (!scan.relay || scan.has_content || last_of_set) all.add(scan.previous.value_or(GtidSet{}));
+    const bool repeated = scan.relay && !scan.has_content && !last_of_set;
+    if (scan.previous && !repeated) history::add_previous_gtids(all, scanner.file(), *scan.previous);
+    if (scan.previous && repeated && !scan.previous->contains(all) && head && history::begins_fork(file, head->own)) {
+      all = *scan.previous;
+    }
     all.add(scan.gtids);
   } catch (const io::Unreachable&) {
     throw;
@@ -136,6 +142,13 @@ void Verifier::judge_manifest(const LogFile& log) {
            report_.warnings.emplace_back(
                cat("the manifest of ", log.name(), " is cut short; `binvault manifest build` makes it again")));
   }
+}
+
+void Verifier::judge_records(const LogFile& log) try {
+  check_records(log, records_.of(log.stored()));
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::damaged && error.code() != ErrorCode::unsupported) throw;
+  note({.kind = history::Break::Kind::tampered, .cause = error.what(), .hint = error.hint(), .file = log.name()});
 }
 
 void Verifier::note(const history::Break& found) {
@@ -222,6 +235,9 @@ Report check_logs(const io::Path& path, Keyring* keyring, const Progress& progre
   meter.finish();
   Report result = verifier.finish();
   result.set_aside = set_aside_with(path, sets);
+  for (const auto& set : sets) {
+    result.abandoned.add(history::Forks::load(set.files, keyring).ever_abandoned().without(result.gtid_executed));
+  }
   result.head = history::head_of(sets, keyring);
   return result;
 }

@@ -2,6 +2,7 @@
 
 #include "binlog/history/chain.h"
 #include "binlog/maintenance/parallel_scans.h"
+#include "binlog/storage/records.h"
 
 namespace binvault::binlog {
 
@@ -30,6 +31,7 @@ class Verifier {
  private:
   void judge_content(Scanner& scanner, const FileScan& scan, bool last_of_set);
   void judge_manifest(const LogFile& log);
+  void judge_records(const LogFile& log);
   void mark(const std::string& blamed, const history::Break& found);
 
   Keyring* keyring_;
@@ -42,6 +44,7 @@ class Verifier {
   std::optional<FileReport> suspect_;  // A file's report from before the next file's manifest contradicted it.
   TransactionTracker tracker_;
   history::Chain chain_;
+  RecordIndex records_;
 };
 
 }  // namespace binvault::binlog

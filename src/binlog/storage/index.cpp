@@ -121,12 +121,14 @@ std::vector<std::string> finish_removal(const io::Path& path, const Index& index
   for (const IndexEntry& entry : index) kept.insert(entry.name);
   const io::Path directory = io::parent_of(path);
   std::vector<std::string> removed;
+  std::vector<std::string> gone;  // With those that went before a crash, whose records may be left.
   for (const IndexEntry& entry : read_index(list)) {
     // MySQL also lists a file that it is about to create. Whether that one is half-made is for recovery to judge.
     const bool newer = index.empty() || LogName::parse(entry.name) > LogName::parse(index.back().name);
-    if (!newer && !kept.contains(entry.name) && remove_log(directory, entry.name)) removed.push_back(entry.name);
+    if (newer || kept.contains(entry.name)) continue;
+    if (remove_log(directory, gone.emplace_back(entry.name))) removed.push_back(entry.name);
   }
-  remove_records(directory, removed);
+  remove_records(directory, gone);
   io::fs().sync_directory(directory);
   io::fs().remove(list);
   return removed;

@@ -102,6 +102,7 @@ Exit run_ls(const Arguments& arguments) {
   }
   if (keyring) add_contents(files, report, demanding);
   arguments.has("json") ? print_listing_json(files) : print_listing(files, keyring != nullptr);
+  if (!report.abandoned.empty()) note("a failover abandoned " + report.abandoned.to_string());
   return demanding && !report.ok() ? explain(report) : explain(problems);
 }
 

@@ -28,6 +28,7 @@ void print_report_json(const Report& report) {
   for (const auto& path : report.set_aside) set_aside.emplace_back(path.string());
   Json::object({{"ok", report.ok()},
                 {"gtid_executed", report.gtid_executed.to_string()},
+                {"abandoned", report.abandoned.to_string()},
                 {"files", files},
                 {"warnings", std::vector<Json>(report.warnings.begin(), report.warnings.end())},
                 {"set_aside", set_aside},
@@ -65,6 +66,7 @@ void print_report(const Report& report) {
   print(summarise_authentication(report));
   if (!report.head.empty()) print("head: " + report.head);
   if (!report.gtid_executed.empty()) print("gtid_executed: " + report.gtid_executed.to_string());
+  if (!report.abandoned.empty()) print("abandoned: " + report.abandoned.to_string());
 }
 
 Exit run_verify(const Arguments& arguments) {
