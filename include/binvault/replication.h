@@ -89,10 +89,13 @@ struct ListenOptions {
   bool allow_native_password = false;
 };
 
-/// What a server asks of whoever archives its directory. Any thread may call these, and neither may wait for the store.
+/// What a server asks of whoever archives its directory. Any thread may call these. Only `prove` may wait for the
+/// store.
 struct ArchiveHooks {
   std::function<bool(const std::string& file)> has{};  ///< Retention and `PURGE` spare the other files.
   std::function<ArchiveStatus()> status{};
+  /// Optional. After a "no" from `has`, waits for up to `patience` until that would be a "yes".
+  std::function<bool(const std::string& file, std::chrono::milliseconds patience)> prove{};
 };
 
 /// `/metrics` for Prometheus, and `/healthz`, over HTTP without TLS or a login.
@@ -142,7 +145,8 @@ class Server {
   /// throws and changes nothing. Any thread may call.
   void reload();
   /// Removes the files that are past `keep_age` or `keep_size` now. For use before or after `run`, which does it too.
-  void apply_retention();
+  /// It waits for the archive's proof of each file for up to five minutes.
+  void apply_retention(const std::stop_token& stop = {});
   /// Whether the log is closed for lack of room on its disk. `run` opens it once there is some.
   [[nodiscard]] bool disk_full() const;
 

@@ -30,10 +30,11 @@ PurgeRule retention_rule(const ServerOptions& options) {
   return {.keep_size = options.keep_size, .keep_age = options.keep_age, .is_archived = options.archive.has};
 }
 
-std::string apply_retention(LocalLog& local_log, const ServerOptions& options, const std::string& known) noexcept {
+std::string apply_retention(LocalLog& local_log, const ServerOptions& options, std::chrono::milliseconds patience,
+                            const std::stop_token& stop, const std::string& known) noexcept {
   if (!options.keep_age && !options.keep_size) return {};
   try {
-    const auto [removed, unarchived] = local_log.purge(retention_rule(options));
+    const auto [removed, unarchived] = local_log.purge(retention_rule(options), patience, stop);
     if (!removed.empty()) report(Severity::info, cat("retention removed the files up to ", removed.back()));
     if (!unarchived.empty() && unarchived != known) {
       // A working archive is always a moment behind, so only a failing one earns a warning.
@@ -61,7 +62,9 @@ void run_retention(LocalLog& local_log, const ServerOptions& options, const std:
     }
     const bool due = tick++ % ticks_a_minute == 0 || file != newest;
     write_back(local_log, due);
-    if (due || (!spared.empty() && options.archive.has(spared))) spared = apply_retention(local_log, options, spared);
+    if (due || (!spared.empty() && options.archive.has(spared))) {
+      spared = apply_retention(local_log, options, std::chrono::seconds(1), stop, spared);
+    }
     if (due) report_losses(local_log);
     newest = file;
   } while (pause_for(std::chrono::seconds(1), stop));

@@ -48,20 +48,20 @@ class Server::State {
 
   void run(const std::stop_token& stop) {
     const Logger::Scope scope(logger_);
-    if (disk_full()) apply_retention();
+    if (disk_full()) replication::apply_retention(*local_log_, options_, {});
     try {
       work(stop);
     } catch (...) {
       close_after_failure();
       throw;
     }
-    if (options_.source && options_.source->once) apply_retention();
+    if (options_.source && options_.source->once) replication::apply_retention(*local_log_, options_, {});
     local_log_->close();
   }
 
-  void apply_retention() {
+  void apply_retention(const std::stop_token& stop) {
     const Logger::Scope scope(logger_);
-    replication::apply_retention(*local_log_, options_);
+    replication::apply_retention(*local_log_, options_, std::chrono::minutes(5), stop);
   }
 
   [[nodiscard]] bool disk_full() const { return local_log_->disk_full(); }
@@ -140,7 +140,7 @@ Server::~Server() = default;
 std::uint16_t Server::port() const noexcept { return state_->port(); }
 void Server::run(const std::stop_token& stop) { state_->run(stop); }
 void Server::reload() { state_->reload(); }
-void Server::apply_retention() { state_->apply_retention(); }
+void Server::apply_retention(const std::stop_token& stop) { state_->apply_retention(stop); }
 bool Server::disk_full() const { return state_->disk_full(); }
 
 }  // namespace binvault::replication

@@ -1,5 +1,9 @@
 #include "replication/local/local_log.h"
 
+#include <algorithm>
+#include <iterator>
+#include <utility>
+
 #include "base/cat.h"
 #include "base/text.h"
 #include "binlog/history/coverage.h"
@@ -194,14 +198,18 @@ void LocalLog::begin_after(const GtidSet& gtids) {
   log->set_gtid_purged(gtids, kind_);
 }
 
-LocalLog::Purged LocalLog::purge(PurgeRule rule) {
+LocalLog::Purged LocalLog::purge(PurgeRule rule, std::chrono::milliseconds patience, const std::stop_token& stop) {
   Purged purged;
   rule.is_archived = [&](const std::string& name) {
     if (archive_.has && !archive_.has(name)) purged.unarchived = name;
     return purged.unarchived.empty();
   };
-  purged.removed = remove_by(rule);
-  return purged;
+  // The wait for a proof comes between the purges, so that it holds no lock.
+  for (std::string proven;; proven = std::exchange(purged.unarchived, {})) {
+    std::ranges::copy(remove_by(rule), std::back_inserter(purged.removed));
+    const bool may_go_on = !purged.unarchived.empty() && purged.unarchived != proven && !stop.stop_requested();
+    if (!may_go_on || !archive_.prove || !archive_.prove(purged.unarchived, patience)) return purged;
+  }
 }
 
 std::vector<std::string> LocalLog::remove_by(const PurgeRule& rule) {

@@ -1,10 +1,12 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <filesystem>
 #include <memory>
 #include <mutex>
 #include <optional>
+#include <stop_token>
 #include <string>
 #include <vector>
 
@@ -60,7 +62,8 @@ class LocalLog {
     std::vector<std::string> removed{};
     std::string unarchived{};  ///< The file at which the purge stopped because the archive lacks it, if any.
   };
-  Purged purge(PurgeRule rule);
+  /// Waits for the archive's proof of each file for up to `patience`, and for none after `stop`.
+  Purged purge(PurgeRule rule, std::chrono::milliseconds patience, const std::stop_token& stop = {});
 
   /// Whether new files are encrypted; for a read-only local log, whether the newest is.
   [[nodiscard]] bool encryption() const;

@@ -1,5 +1,6 @@
 #include "replication/pull/puller.h"
 
+#include <algorithm>
 #include <functional>
 #include <thread>
 
@@ -73,8 +74,8 @@ bool Puller::keep_pulling(AtGap at_gap, const std::stop_token& stop) {
         stop_for_good(halt, at_gap);
         return false;
       }
+      if (!is_under_halt(source_.uuid)) halted_by_.push_back(source_.uuid);
       save_halt(halt);
-      halted_by_ = source_.uuid;
       record_failure(halt, PullProgress::Phase::connecting, retry);
       report(Severity::error, cat("cannot pull from ", source_name(), ": ", halt.what(), "; trying the other sources"));
     } catch (const std::exception& error) {
@@ -119,6 +120,10 @@ bool Puller::survive(const std::exception& error, bool others_may_do, AtGap at_g
   }
   report(Severity::warning, cat(context, explain(error), "; trying again in ", retry.count(), " s"));
   return true;
+}
+
+bool Puller::is_under_halt(const Uuid& source) const {
+  return halt_ && (halted_by_.empty() || std::ranges::count(halted_by_, source) > 0);
 }
 
 std::string Puller::source_name() const {
@@ -171,8 +176,7 @@ Receiver::End Puller::pull(Link& link, Receiver::After after) {
     log_ = std::move(log);
   }
   log_->sync();
-  const bool must_prove = halt_ && halted_by_.value_or(source.uuid) == source.uuid;
-  if (must_prove && after == Receiver::After::anything) after = Receiver::After::halt;
+  if (is_under_halt(source.uuid) && after == Receiver::After::anything) after = Receiver::After::halt;
   const std::optional<DumpRequest> request = receiver_->plan(source, after);
   if (!request) throw Halt(*halt_);
   if (halt_) receiver_->at_next_transaction([this] { lift_halt(); });
@@ -193,7 +197,7 @@ void Puller::stop_for_good(const Halt& halt, AtGap at_gap) {
   const SourceOptions& options = access_.options();
   const std::string message = cat("pulling from ", source_name(), " has stopped for good: ", halt.what());
   halted_ = true;
-  halted_by_.reset();
+  halted_by_.clear();
   save_halt(halt);
   if (options.once || at_gap == AtGap::fail) throw Error(halt.code(), message, halt.hint());
   record_failure(halt, PullProgress::Phase::stopped, first_retry);
@@ -204,7 +208,7 @@ void Puller::lift_halt() {
   if (!halt_) return;
   Halt::clear(local_log_.directory());
   halt_.reset();
-  halted_by_.reset();
+  halted_by_.clear();
   report(Severity::info, "the source continues this log, so pulling goes on");
 }
 
@@ -212,7 +216,7 @@ void Puller::record_failure(const std::exception& error, PullProgress::Phase nex
   status_.update([&](PullProgress& progress) {
     progress.phase = next;
     progress.for_good =
-        halt_ ? !halted_by_ : next == PullProgress::Phase::stopped && code_of(error) == ErrorCode::gtids_missing;
+        halt_ ? halted_by_.empty() : next == PullProgress::Phase::stopped && code_of(error) == ErrorCode::gtids_missing;
     ++progress.failures;
     progress.retry = retry.count();
     progress.error_number = static_cast<unsigned>(number_of(error));

@@ -3,6 +3,8 @@
 #include <memory>
 #include <optional>
 #include <stop_token>
+#include <string>
+#include <vector>
 
 #include "replication/local/local_log.h"
 #include "replication/pull/halt.h"
@@ -42,6 +44,8 @@ class Puller {
   /// Reports a failed attempt, and says whether to try again after `retry`. Throws what trying again would not mend.
   bool survive(const std::exception& error, bool others_may_do, AtGap at_gap, std::chrono::seconds retry);
   void save_halt(const Halt& halt);
+  /// Whether a source must show that it has the log's history.
+  [[nodiscard]] bool is_under_halt(const Uuid& source) const;
   /// The source of this attempt, or the whole list while there is none.
   [[nodiscard]] std::string source_name() const;
   /// Throws or returns, as `at_gap` says.
@@ -59,7 +63,8 @@ class Puller {
   /// The halt recorded in the directory. It is lifted only when a source matches the log's stored transactions and
   /// sends a new one.
   std::optional<Halt> halt_;
-  std::optional<Uuid> halted_by_;         // Set while other sources are tried, which `halt_` does not count against.
+  /// The sources that `halt_` counts against while others are tried. If empty, it counts against all.
+  std::vector<Uuid> halted_by_;
   std::optional<SourceAddress> address_;  // Of this attempt.
   bool halted_ = false;
   bool settled_ = false;  // Pulling has streamed or been switched off, so a refused login is no longer fatal.

@@ -42,7 +42,7 @@ bool is_answering(const Candidate& candidate) {
 std::string_view bar_to(const Candidate& candidate, const Situation& situation) {
   const SourceState& state = *candidate.state;
   if (situation.stored.empty()) return {};
-  if (!situation.stored.contains(state.purged.without(situation.abandoned))) {
+  if (!situation.stored.contains(state.purged)) {
     return "it has purged transactions that this log lacks";
   }
   if (!state.tells_gtids) return {};

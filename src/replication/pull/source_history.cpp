@@ -28,7 +28,12 @@ void SourceHistory::note_streaming(Clock::time_point heard) noexcept {
   refused_until_.reset();
 }
 
-void SourceHistory::note_refusal(Clock::time_point now) noexcept { refused_until_ = now + std::chrono::seconds(30); }
+void SourceHistory::note_refusal(Clock::time_point now) noexcept {
+  using namespace std::chrono_literals;
+  // Each new try interrupts the dump from another source.
+  refusal_time_ = refused_until_ ? std::min<std::chrono::seconds>(2 * refusal_time_, 4min) : 30s;
+  refused_until_ = now + refusal_time_;
+}
 
 void SourceHistory::note_left(Clock::time_point now) noexcept {
   awaits_return_ = !seen_.answers || now - heard_ > std::chrono::seconds(3);

@@ -30,6 +30,7 @@ class SourceHistory {
   Clock::time_point heard_;
   Clock::time_point role_since_;
   std::optional<Clock::time_point> refused_until_;
+  std::chrono::seconds refusal_time_{};
   bool awaits_return_ = false;
   GtidSet next_earlier_;  // Becomes `Candidate::earlier` once it is old enough.
   Clock::time_point next_earlier_since_;

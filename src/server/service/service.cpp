@@ -69,7 +69,7 @@ void Service::run(const std::stop_token& stop) {
   archive::Archiver& archiver = *state_->archiver;
   const auto push_and_apply_retention = [&] {
     const archive::Pushed pushed = archiver.push({}, stop);
-    state_->server->apply_retention();
+    state_->server->apply_retention(stop);
     if (!pushed.problems.empty()) throw Error(pushed.problems.front().error);
   };
   // With `once`, pulling gets one attempt, so room must be made first.

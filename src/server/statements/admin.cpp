@@ -69,7 +69,7 @@ void purge_logs(Tokens& in, Context& context) {
     throw SqlError(Errno::unknown_log, "Target log not found in binlog index");
   }
   const auto [removed, unarchived] =
-      attempt(context, "purge", Errno::purge_failed, [&] { return local_log.purge(rule); });
+      attempt(context, "purge", Errno::purge_failed, [&] { return local_log.purge(rule, std::chrono::seconds(10)); });
   if (!removed.empty()) audit(context, cat("purged the files up to ", removed.back()));
 
   if (!unarchived.empty()) {

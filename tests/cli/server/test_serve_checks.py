@@ -93,6 +93,13 @@ class Checks(ServerCase):
         self.assertRegex(server.log, rules)
         self.assertRegex(server.log, "warning: keep-size is 500 bytes.* 500G")
 
+    def test_once_applies_retention_after_its_last_upload(self):
+        source, url = self.source(), f"file://{self.dir}/archive"
+        gtids = source.add(5, text=b"x" * 150_000)
+        self.serve_to_exit(*self.pulling(source), "--once", "--max-file-size", "100K", "--keep-size", "200K", "--archive", url, "--no-keys")
+        self.assertLess(sum(path.stat().st_size for path in self.store.glob("binlog.0*")), 200 << 10)
+        self.assertEqual(self.stored_gtids(url), gtids)
+
     def test_a_first_start_is_tried_without_making_a_directory_or_a_key(self):
         source = self.source()
         result = self.check(*self.listening(), *self.pulling(source), "--keep-size", "500G", "--rotate-key-at-startup")
