@@ -12,18 +12,6 @@ namespace {
 
 constexpr std::string_view payload_name = "a transaction payload";
 
-/// Visits the whole events at the start of `bytes`, and returns their size.
-std::size_t visit_whole_events(Bytes bytes, const std::function<void(const Event&)>& visit) {
-  WireReader in(bytes, payload_name);
-  while (in.rest().size() >= Event::header_size) {
-    const auto size = load<std::uint32_t>(&in.rest()[binlog::size_at]);
-    if (size < Event::header_size || size > Event::max_size) in.fail(cat("an event in it has a size of ", size));
-    if (size > in.rest().size()) break;
-    visit(Event(in.take(size), false));
-  }
-  return bytes.size() - in.rest().size();
-}
-
 }  // namespace
 
 binlog::Payload binlog::Payload::decode(const Event& event) {
@@ -43,32 +31,48 @@ binlog::Payload binlog::Payload::decode(const Event& event) {
   return payload;
 }
 
+binlog::PayloadReader::PayloadReader(const Event& payload)
+    : payload_(Payload::decode(payload)),
+      context_(payload_.compressed ? ZSTD_createDCtx() : nullptr, ZSTD_freeDCtx),
+      unread_(payload_.compressed ? Bytes() : payload_.data),
+      has_more_(payload_.compressed) {
+  if (payload_.compressed && !context_) throw std::bad_alloc();
+}
+
+std::optional<Event> binlog::PayloadReader::next() {
+  const WireReader in({}, payload_name);
+  for (;; unpack_more()) {
+    if (unread_.size() >= Event::header_size) {
+      const auto size = load<std::uint32_t>(&unread_[size_at]);
+      if (size < Event::header_size || size > Event::max_size) in.fail(cat("an event in it has a size of ", size));
+      if (size <= unread_.size()) return Event(std::exchange(unread_, unread_.subspan(size)).first(size), false);
+    }
+    if (!has_more_) break;
+  }
+  if (!payload_.compressed && !unread_.empty()) in.fail("its last event is cut short");
+  if (payload_.compressed && (!unread_.empty() || unpacked_ != payload_.unpacked_size)) in.fail("it is cut short");
+  return std::nullopt;
+}
+
+void binlog::PayloadReader::unpack_more() {
+  const WireReader in({}, payload_name);
+  const std::size_t kept = unread_.size();
+  buffer_.consume(buffer_.size() - kept);
+  const MutableBytes room = buffer_.extend(std::min<std::size_t>(ZSTD_DStreamOutSize(), 4096 + unpacked_));
+  ZSTD_inBuffer input{payload_.data.data(), payload_.data.size(), 0};
+  ZSTD_outBuffer output{room.data(), room.size(), 0};
+  const std::size_t result = ZSTD_decompressStream(context_.get(), &output, &input);
+  if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation) throw std::bad_alloc();
+  if (ZSTD_isError(result) != 0) in.fail(ZSTD_getErrorName(result));
+  if ((unpacked_ += output.pos) > payload_.unpacked_size) in.fail("it unpacks to more than it says");
+  buffer_.resize(kept + output.pos);
+  unread_ = buffer_.bytes();
+  payload_.data = payload_.data.subspan(input.pos);
+  has_more_ = !payload_.data.empty() || (output.pos == output.size && result != 0);
+}
+
 void unpack_payload(const Event& payload, const std::function<void(const Event&)>& visit) {
-  const auto parts = binlog::Payload::decode(payload);
-  const WireReader in(parts.data, payload_name);
-  if (!parts.compressed) {
-    if (visit_whole_events(parts.data, visit) != parts.data.size()) in.fail("its last event is cut short");
-    return;
-  }
-  // The payload is unpacked a step at a time, so memory is bounded by the largest event, not by the transaction.
-  const std::unique_ptr<ZSTD_DCtx, std::size_t (*)(ZSTD_DCtx*)> context(ZSTD_createDCtx(), ZSTD_freeDCtx);
-  if (!context) throw std::bad_alloc();
-  ZSTD_inBuffer input{parts.data.data(), parts.data.size(), 0};
-  Buffer events;
-  for (std::uint64_t total = 0;;) {
-    const std::size_t kept = events.size();
-    const MutableBytes room = events.extend(std::min<std::size_t>(ZSTD_DStreamOutSize(), 4096 + total));
-    ZSTD_outBuffer output{room.data(), room.size(), 0};
-    const std::size_t result = ZSTD_decompressStream(context.get(), &output, &input);
-    if (ZSTD_getErrorCode(result) == ZSTD_error_memory_allocation) throw std::bad_alloc();
-    if (ZSTD_isError(result) != 0) in.fail(ZSTD_getErrorName(result));
-    if ((total += output.pos) > parts.unpacked_size) in.fail("it unpacks to more than it says");
-    events.resize(kept + output.pos);
-    events.consume(visit_whole_events(events.bytes(), visit));
-    if (input.pos < input.size || (output.pos == output.size && result != 0)) continue;
-    if (!events.empty() || total != parts.unpacked_size) in.fail("it is cut short");
-    return;
-  }
+  for (binlog::PayloadReader reader(payload); const auto event = reader.next();) visit(*event);
 }
 
 }  // namespace binvault

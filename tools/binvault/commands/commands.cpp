@@ -10,7 +10,7 @@ const std::vector<Task>& all_tasks() {
        {serve_command(), encrypt_command(), archive_push_command(), archive_pull_command()}},
       {"Read and check logs", {ls_command(), verify_command(), events_command(), decrypt_command()}},
       {"Recover from a mistake or a lost server",
-       {transactions_command(), undo_command(), replay_command(), extract_command()}},
+       {transactions_command(), changes_command(), undo_command(), replay_command(), extract_command()}},
       {"Look after stored logs",
        {purge_command(), archive_prune_command(), recover_command(), manifest_build_command()}},
       {"Make and back up a keyring",

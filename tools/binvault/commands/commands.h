@@ -10,6 +10,7 @@ namespace binvault::tool {
 [[nodiscard]] Command verify_command();
 [[nodiscard]] Command events_command();
 [[nodiscard]] Command transactions_command();
+[[nodiscard]] Command changes_command();
 [[nodiscard]] Command extract_command();
 [[nodiscard]] Command undo_command();
 [[nodiscard]] Command replay_command();
