@@ -2,32 +2,49 @@
 
 // How undo knows a row again in a later event.
 
+#include <algorithm>
 #include <cstdint>
 #include <deque>
 #include <vector>
+
 #include "binlog/format/rows_event.h"
+#include "binvault/definitions.h"
 
 namespace binvault::changes {
 
 namespace rows = binlog::rows;
 
-/// The columns by which a table's rows are known again in later events: the primary key if a table map names it, and
+/// Whether the change is an update that leaves this column as it is.
+[[nodiscard]] inline bool keeps_cell(const rows::RowChange& row, std::size_t column) {
+  if (row.before.empty() || row.after.empty()) return false;
+  const rows::Cell& before = row.before[column];
+  const rows::Cell& after = row.after[column];
+  return after.state == rows::Cell::State::absent ||
+         (before.state == after.state && to_text(before.bytes) == to_text(after.bytes));
+}
+
+/// The columns by which a table's rows are known again in later events: the primary key if it is known, and
 /// otherwise all that every event shows. A row's old image then equals the new image of its last change.
 class RowIdentity {
  public:
   explicit RowIdentity(const rows::TableMap& table)
       : seed_(std::hash<std::string>()(table.name)), columns_(table.columns.size(), true) {}
 
-  /// Narrows the columns to those that this event shows, or to the key that it names. True if that changes the hashes.
-  bool adapt(const rows::RowsEvent& event) {
+  /// Narrows the columns to those that this event shows, or to the key that it or the definition names, which may be
+  /// null. True if that changes the hashes.
+  bool adapt(const rows::RowsEvent& event, const TableDefinition* definition) {
     const rows::TableMap& table = event.table();
     if (is_key_) return false;
-    is_key_ = !table.key.empty();
+    std::vector<std::size_t> key = table.key;
+    if (key.empty() && definition != nullptr)
+      key.assign(definition->primary_key.begin(), definition->primary_key.end());
+    is_key_ = !key.empty();
     bool changed = false;
     for (std::size_t at = 0; at < columns_.size(); ++at) {
-      const bool wanted = is_key_
-                              ? std::ranges::count(table.key, at) > 0
-                              : columns_[at] && event.had(at) && !(event.may_have_diffs() && table.columns[at].json);
+      // A generated column adds nothing to the others, and a virtual one may change with the session.
+      const bool is_steady = !(event.may_have_diffs() && table.columns[at].json) &&
+                             !(definition != nullptr && definition->columns.at(at).generated);
+      const bool wanted = is_key_ ? std::ranges::count(key, at) > 0 : columns_[at] && event.had(at) && is_steady;
       changed |= wanted != columns_[at];
       columns_[at] = wanted;
     }

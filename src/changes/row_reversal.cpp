@@ -35,13 +35,13 @@ void append_image(Buffer& out, const rows::Image& image) {
 }
 
 /// Writes what precedes an event's rows, less the extra data, which names partitions that the server finds anyway.
-void write_head(Buffer& out, const rows::RowsEvent& event, const rows::RowChange& row) {
+void write_head(Buffer& out, const rows::RowsEvent& event, const rows::RowChange& row, std::uint16_t more_flags) {
   out.resize(0);
   WireWriter writer(out);
   writer.bytes(event.body().first(rows::table_id_size));
   // Unique checks are always on: whoever turned them off vouched for other rows, at another time.
   writer.number(static_cast<std::uint16_t>((event.flags() & ~rows::RowsEvent::no_unique_checks_flag) |
-                                           rows::RowsEvent::statement_end_flag));
+                                           rows::RowsEvent::statement_end_flag | more_flags));
   if (!event.old_layout()) writer.number<std::uint16_t>(2);
   writer.packed(event.table().columns.size());
   append_columns(out, row.after);
@@ -50,7 +50,8 @@ void write_head(Buffer& out, const rows::RowsEvent& event, const rows::RowChange
 
 }  // namespace
 
-void reverse(rows::RowsEvent event, const std::function<bool(std::size_t)>& wanted, const RowsSink& sink) {
+void reverse(rows::RowsEvent event, const std::function<bool(std::size_t)>& wanted, const RowsSink& sink,
+             std::uint16_t more_flags) {
   const rows::Change change = event.change() == rows::Change::update   ? rows::Change::update
                               : event.change() == rows::Change::insert ? rows::Change::remove
                                                                        : rows::Change::insert;
@@ -65,7 +66,7 @@ void reverse(rows::RowsEvent event, const std::function<bool(std::size_t)>& want
     if (!wanted(at)) continue;
     event.seek(places[at]);
     event.next(row);
-    write_head(head, event, row);
+    write_head(head, event, row, more_flags);
     // An event's rows all have the same columns.
     if (!to_text(body.bytes()).starts_with(to_text(head.bytes()))) {
       if (!body.empty()) sink(type, body.bytes());

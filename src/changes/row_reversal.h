@@ -12,7 +12,8 @@ namespace rows = binlog::rows;
 using RowsSink = std::function<void(EventType, Bytes)>;
 
 /// Makes the row events that take back the rows of `event`, last row first. Its images must be full.
-/// `wanted` is asked for each row, in that order, by its place in the event.
-void reverse(rows::RowsEvent event, const std::function<bool(std::size_t)>& wanted, const RowsSink& sink);
+/// `wanted` is asked for each row, in that order, by its place in the event. `more_flags` are set on each event.
+void reverse(rows::RowsEvent event, const std::function<bool(std::size_t)>& wanted, const RowsSink& sink,
+             std::uint16_t more_flags = 0);
 
 }  // namespace binvault::changes

@@ -9,21 +9,40 @@ namespace binvault {
 namespace changes {
 namespace {
 
-/// Writes the stack's rows backwards. The reversal of a later change joins that of the chosen transaction before it.
+/// The body of a `BEGIN` whose only session variable is the time zone, if there is one. It suits any MySQL release.
+Buffer begin_in_zone(std::string_view zone) {
+  constexpr std::uint8_t time_zone_variable = 5;
+  Buffer body;
+  WireWriter out(body);
+  out.bytes(std::array<std::uint8_t, 11>{});  // Thread, duration, size of the database's name, and error code.
+  out.number(static_cast<std::uint16_t>(zone.empty() ? 0 : zone.size() + 2));
+  if (!zone.empty()) {
+    out.number(time_zone_variable);
+    out.number(static_cast<std::uint8_t>(zone.size()));
+    out.bytes(to_bytes(zone));
+  }
+  out.number<std::uint8_t>(0);
+  out.bytes(to_bytes(std::string_view("BEGIN")));
+  return body;
+}
+
+/// Writes a plan as row events. The reversal of a later change joins that of the chosen transaction before it.
 class UndoWriter {
  public:
-  UndoWriter(UndoPlanner& planner, ChangedRows policy, const ByteSink& sink)
-      : planner_(planner), skips_(policy == ChangedRows::skip), log_(sink) {}
+  UndoWriter(UndoPlanner& planner, const ByteSink& sink) : planner_(planner), log_(sink) {}
 
   Undone run() {
     log_.describe(planner_.format_description(), false);
-    while (planner_.stack().pop(entry_)) {
-      maps_.add(entry_.table_map);
+    while (planner_.next(step_)) {
+      const UndoStack::Entry& entry = step_.entry;
+      if (entry.chosen) done_.rows += static_cast<std::uint64_t>(std::ranges::count(step_.reverses, true));
+      maps_.add(entry.table_map);
       reverse(
-          {entry_.type, entry_.rows, maps_}, [this](std::size_t row) { return wants(entry_.marks.at(row)); },
-          [this](EventType type, Bytes body) { add_statement(type, body); });
+          {entry.type, entry.rows, maps_}, [this](std::size_t row) -> bool { return step_.reverses.at(row); },
+          [this](EventType type, Bytes body) { add_statement(type, body); },
+          entry.unchecked ? rows::RowsEvent::no_foreign_keys_flag : std::uint16_t{0});
       maps_.end_statement();
-      if (entry_.opens && std::exchange(open_, false)) commit();
+      if (entry.opens && std::exchange(open_, false)) commit();
     }
     log_.close();
     done_.changed_rows = planner_.changed_rows();
@@ -32,25 +51,10 @@ class UndoWriter {
   }
 
  private:
-  bool wants(const UndoStack::Mark& mark) {
-    if (mark.change == RowIndex::none) return false;
-    std::vector<bool>& changed = planner_.changed();
-    if (skips_ && changed[mark.change]) {
-      for (const RowIndex::Number earlier : mark.earlier) {
-        if (earlier != RowIndex::none) changed[earlier] = true;
-      }
-      return false;
-    }
-    if (entry_.chosen) ++done_.rows;
-    return true;
-  }
-
   /// `mysqlbinlog` sends a statement as one packet, so each event is a statement of its own.
   void add_statement(EventType type, Bytes body) {
-    // This BEGIN has no session variables, so that it suits any MySQL release.
-    constexpr std::string_view begin("\0\0\0\0\0\0\0\0\0\0\0\0\0\0BEGIN", 19);
-    if (!std::exchange(open_, true)) add(EventType::query, to_bytes(begin));
-    add(EventType::table_map, entry_.table_map);
+    if (!std::exchange(open_, true)) add(EventType::query, begin_in_zone(step_.time_zone).bytes());
+    add(EventType::table_map, step_.entry.table_map);
     add(type, body);
   }
 
@@ -58,18 +62,17 @@ class UndoWriter {
     std::array<std::uint8_t, 8> xid{};
     store(xid.data(), ++done_.transactions);
     add(EventType::xid, xid);
-    if (entry_.gtid) done_.gtids.add(*entry_.gtid);
+    if (step_.entry.gtid) done_.gtids.add(*step_.entry.gtid);
   }
 
   // A server logs the reversal under its events' time. They bear the present, lest they be taken for the mistake.
-  void add(EventType type, Bytes body) { log_.add({type, now_, entry_.server_id}, body); }
+  void add(EventType type, Bytes body) { log_.add({type, now_, step_.entry.server_id}, body); }
 
   UndoPlanner& planner_;
-  const bool skips_;
   const std::uint32_t now_ = unix_time();
   binlog::PlainLogWriter log_;
   rows::TableMaps maps_;
-  UndoStack::Entry entry_;
+  UndoPlanner::Step step_;
   Undone done_;
   bool open_ = false;
 };
@@ -92,14 +95,10 @@ Undone undo(const LogView& logs, const Selection& selection, const ByteSink& sin
   }
   const Logger::Scope scope(binlog::Catalog::of(logs)->logger());
   binlog::Warnings warnings;
-  changes::UndoPlanner::Identities identities;
-  for (;;) {  // Ends, since a row identity only ever loses columns or becomes the key.
-    changes::UndoPlanner planner(selection, options, identities, warnings);
-    if (!planner.run(logs)) continue;
-    Undone done = changes::UndoWriter(planner, options.changed, sink).run();
-    done.warnings = warnings.take();
-    return done;
-  }
+  const auto planner = changes::UndoPlanner::plan(logs, selection, options, warnings);
+  Undone done = changes::UndoWriter(*planner, sink).run();
+  done.warnings = warnings.take();
+  return done;
 }
 
 }  // namespace binvault

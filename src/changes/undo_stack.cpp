@@ -20,6 +20,7 @@ void UndoStack::push(const Entry& entry) {
   WireWriter out(tail_);
   out.number<std::uint8_t>(entry.chosen ? 1 : 0);
   out.number<std::uint8_t>(entry.opens ? 1 : 0);
+  out.number<std::uint8_t>(entry.unchecked ? 1 : 0);
   out.number(entry.gtid ? entry.gtid->number : 0);
   if (entry.gtid) {
     out.bytes(entry.gtid->uuid.bytes);
@@ -54,6 +55,7 @@ bool UndoStack::pop(Entry& entry) {
   WireReader in(take_last(load<std::uint64_t>(take_last(sizeof(std::uint64_t)).data())), "a spill file");
   entry.chosen = in.number<std::uint8_t>() != 0;
   entry.opens = in.number<std::uint8_t>() != 0;
+  entry.unchecked = in.number<std::uint8_t>() != 0;
   entry.gtid.reset();
   if (const auto number = in.number<std::int64_t>(); number != 0) {
     entry.gtid = {.number = number};

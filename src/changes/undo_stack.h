@@ -22,6 +22,8 @@ class UndoStack {
   struct Entry {
     bool chosen = false;  ///< False for a later change, which is to be overwritten.
     bool opens = false;   ///< The first entry of a chosen transaction.
+    /// Foreign key checks must be off for the reversal, even if they were on for the event.
+    bool unchecked = false;
     std::optional<Gtid> gtid{};
     std::uint32_t server_id = 0;
     EventType type{};

@@ -87,6 +87,25 @@ class Undo(Case):
         self.assertIn("nothing to undo", self.refusal(log, 1, "--table", "d.none"))
         self.assertIn("statement format", self.refusal(log.statement(b"DELETE FROM d.t"), 1, "--table", "d.t"))
 
+    def test_ddl_that_leaves_the_rows_alone_is_no_obstacle(self):
+        log = RowLog().transaction(("d.t", inserts(2))).statement(b"ALTER TABLE d.t ADD INDEX (b), COMMENT 'x'")
+        self.assertNotIn("warning", self.undo(log, 1).err)
+        both = self.undo(log, "1-2")
+        self.assertIn("changed no rows, and is not reversed", both.err)
+        self.assertEqual(transactions_in(both.stdout), backwards([inserts(2)]))
+        self.assertIn("has altered d.t", self.refusal(log.statement(b"ALTER TABLE d.t TRUNCATE PARTITION p"), 1))
+
+    def test_an_online_schema_change_is_warned_of_until_it_is_cancelled(self):
+        trigger = b"CREATE DEFINER=`root`@`localhost` TRIGGER `pt_osc` AFTER UPDATE ON `d`.`t` FOR EACH ROW DO 1"
+        for start, cancel, said in [
+            (lambda log: log.statement(trigger), b"DROP TRIGGER IF EXISTS `d`.`pt_osc`", "the trigger pt_osc on d.t"),
+            (lambda log: log.statement(b"CREATE TABLE d.__t_new LIKE d.t"), b"DROP TABLE d.__t_new", "under way, in __t_new"),
+            (lambda log: log.transaction(("d._t_gho", inserts(1))), b"DROP TABLE IF EXISTS `d`.`_t_gho`", "under way, in _t_gho"),
+        ]:
+            log = RowLog().transaction(("d.t", inserts(2))).transaction(("d._u_gho", inserts(1)))
+            self.assertIn(said, self.undo(start(log), 1).err)
+            self.assertNotIn("warning", self.undo(log.statement(cancel), 1).err)
+
     def test_a_table_without_rows_to_reverse_is_named(self):
         said = self.undo(RowLog().transaction(("d.t", inserts(2))), 1, "--table", "d.t*", "--table", "d.typo").err
         self.assertEqual([line for line in said.splitlines() if "warning" in line], ["binvault: warning: no chosen transaction has rows of d.typo"])

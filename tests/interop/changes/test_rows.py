@@ -93,6 +93,21 @@ class EveryType:
         warned = "do not come back" in self.undo(self.commit("DELETE FROM d.parent"))
         self.assertEqual(self.server.value("COUNT(*) FROM d.child"), "0" if warned else "1")
 
+    def test_a_replaced_parent_keeps_the_children_that_it_had_all_along(self):
+        self.server.sql("""CREATE DATABASE d; USE d; CREATE TABLE p (i INT PRIMARY KEY, n INT);
+            CREATE TABLE t (i INT PRIMARY KEY, p INT, FOREIGN KEY (p) REFERENCES p (i) ON DELETE CASCADE ON UPDATE SET NULL);
+            INSERT p VALUES (1, 0); INSERT t VALUES (10, 1)""")
+        bad = self.commit("BEGIN; SET foreign_key_checks = 0; DELETE FROM d.p; SET foreign_key_checks = 1; INSERT d.p VALUES (1, 7); COMMIT")
+        self.server.sql("INSERT d.t VALUES (11, 1)")
+        self.undo(bad)
+        self.assertEqual(self.server.sql("SELECT t.i, n FROM d.t JOIN d.p ON p.i = t.p ORDER BY 1"), [["10", "0"], ["11", "0"]])
+
+        bad = self.commit("UPDATE d.p SET i = 2")
+        if self.version < (9, 6):
+            self.assertIn("may be because a foreign key's cascade from d.p", self.refusal(bad, "--table", "d.t"))
+        warned = "ON UPDATE SET NULL" in self.undo(bad)
+        self.assertEqual((warned, self.server.value("COUNT(p) FROM d.t")), (True, "0") if self.version < (9, 6) else (False, "2"))
+
 
 class Rows57(EveryType, OnServer):
     peer = "mysql-5.7"
@@ -223,6 +238,47 @@ class Undo(OnServer):
         self.server.sql("SET GLOBAL binlog_row_metadata = FULL")
         self.assertIn("d.keyless has no primary key", self.refusal(self.commit(update.format("keyless", 3))))
         self.assertNotIn("warning", self.undo(self.commit(update.format("t", 1))))
+
+    def test_a_reversal_that_would_leave_orphans_is_refused(self):
+        self.server.sql("""CREATE DATABASE d; USE d; CREATE TABLE p (i INT PRIMARY KEY); CREATE TABLE q LIKE p; CREATE TABLE r LIKE p;
+            CREATE TABLE t (i INT PRIMARY KEY, p INT, q INT, FOREIGN KEY (p) REFERENCES p (i) ON DELETE CASCADE, FOREIGN KEY (q) REFERENCES q (i));
+            INSERT p VALUES (1); INSERT q VALUES (5), (6); INSERT t VALUES (10, 1, 5)""")
+        bad = self.commit("DELETE FROM d.p")
+        self.commit("DELETE FROM d.q WHERE i = 6")
+        self.assertNotIn("warning", binvault("undo", *self.logs, "--include-gtids", bad).err)
+        later = self.commit("DELETE FROM d.q")
+        self.assertRegex(self.refusal(bad), f"{later}.*took from d.q.*no parent")
+
+        bad = self.commit("SET foreign_key_checks = 0; INSERT d.p VALUES (2)")
+        self.commit("INSERT d.t VALUES (20, 2, NULL)")
+        self.assertIn("deletes rows of d.p", self.refusal(bad))
+
+        bad = self.commit("INSERT d.r VALUES (3)")
+        self.commit("CREATE TABLE d.late (r INT, FOREIGN KEY (r) REFERENCES r (i) ON DELETE CASCADE); INSERT d.late VALUES (3)")
+        self.assertIn("deletes rows of d.r", self.refusal(bad))
+
+    def test_an_xa_transaction_that_was_rolled_back_is_no_change(self):
+        rolled_back = "XA START 'x'; DELETE FROM d.t WHERE id = 1; XA END 'x'; XA PREPARE 'x'; XA ROLLBACK 'x'"
+        for options in [], ["--skip-changed"], ["--overwrite-changed"]:
+            self.fresh()
+            bad = self.commit(f"{rolled_back}; UPDATE d.t SET n = 0")
+            self.commit(rolled_back)
+            self.assertNotIn("warning", self.undo(bad, *options))
+            self.assertEqual(self.rows(), "1=1 2=2 3=3 4=4 5=5")
+        bad = self.commit("UPDATE d.t SET n = 0")
+        self.server.sql("XA START 'y'; DELETE FROM d.t; XA END 'y'; XA PREPARE 'y'")
+        self.assertIn("is prepared", self.refusal(bad, "--overwrite-changed"))
+
+    def test_a_generated_column_is_computed_in_the_zone_that_wrote_it(self):
+        self.server.sql("""SET GLOBAL time_zone = '+00:00'; CREATE DATABASE d; CREATE TABLE d.other (i INT);
+            CREATE TABLE d.t (n INT, made TIMESTAMP, day DATE AS (DATE(made)) STORED)""")
+        east = "SET time_zone = '+09:00';"
+        for mistake in f"{east} UPDATE d.t SET n = 5", "DELETE FROM d.t", "UPDATE d.t SET n = 5", f"{east} BEGIN; INSERT d.other VALUES (1); UPDATE d.t SET n = 5; COMMIT":
+            with self.subTest(mistake):
+                self.server.sql(f"DELETE FROM d.t; {east} INSERT d.t (n, made) VALUES (0, '2020-01-02 01:00')")
+                self.assertNotIn("warning", self.undo(self.commit(mistake)))
+                self.assertEqual(self.server.sql("SELECT n, day FROM d.t"), [["0", "2020-01-02"]])
+        self.assertIn("generated column", self.undo(self.commit("FLUSH BINARY LOGS; DELETE FROM d.t")))
 
     def test_cascades_are_undone_where_the_server_logs_them(self):
         self.server.sql("""CREATE DATABASE d; USE d; CREATE TABLE parent (id INT PRIMARY KEY);

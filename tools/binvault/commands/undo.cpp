@@ -41,9 +41,10 @@ Command undo_command() {
       "undo",
       "Write a plain log that reverses chosen transactions.",
       "It reverses their rows, last row first, with one transaction for each, and needs no server and no schema. "
-      "Before it writes anything, it refuses DDL, statement format, row images that are not full, a table that "
-      "was altered since, and rows that a later transaction changed again. It needs GTIDs or a start. Rows that "
-      "a foreign key's cascade changed are not in the logs of MySQL before 9.6, and do not come back.",
+      "Before it writes anything, it refuses DDL, statement format, row images that are not full, a table whose "
+      "columns were altered since, rows that a later transaction changed again, and a reversal that a foreign key may "
+      "turn into lost or orphaned rows. It needs GTIDs or a start. Rows that a foreign key's cascade changed are not "
+      "in the logs of MySQL before 9.6, and do not come back.",
       "binvault undo archive --keyring keys.db --include-gtids \"$mistake\" |\n"
       "    mysqlbinlog --skip-gtids - | mysql",
       {"PATH", Operand::Count::one},
