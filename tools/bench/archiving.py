@@ -1,4 +1,7 @@
-"""An archive in MinIO: how far it is behind, what it uploads and fetches, and its speed beside curl."""
+"""An archive in MinIO: how far it is behind, what it uploads and fetches, its speed, and what it costs as it grows.
+
+With BINVAULT_LONG=1 it measures an archive of 20,000 files too.
+"""
 
 import os
 import re
@@ -10,16 +13,17 @@ import time
 import urllib.request
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import dataclass
 from pathlib import Path
 
-from machine import BIN, ROOT, emptied, free_port, medians, mysql, output, seconds, serving, wait_until
+from machine import BIN, ROOT, emptied, free_port, listens, mysql, output, seconds, serving, wait_until
 from seeking import FilledLogs
 from table import heading, row
 
 TOOL = BIN / "binvault"
 SANDBOX = ROOT / "tools/peers/s3-sandbox"
-CURL = ["curl", "-fsS", "--noproxy", "*", "--aws-sigv4", "aws:amz:us-east-1:s3", "-u", "testkey:testsecret", "-H",
-        "x-amz-content-sha256: UNSIGNED-PAYLOAD"]
+PROXY = ROOT / "tools/peers/s3-proxy"
+DELAY = 0.05
 
 
 class Minio:
@@ -84,39 +88,87 @@ def lag(directory: Path, store: Minio, duration: int) -> None:
             idle = store.traffic("received") - idle
     delays = [read - written for written, read in zip(committed, seen[-len(committed):])]
     rate = len(committed) / (committed[-1] - committed[0])
-    row(f"From commit to a reader of the archive, at {rate:,.0f} a second: median", f"{statistics.median(delays):.2f} s", "")
+    row(f"From commit to a reader of the archive, at {rate:,.0f} a second and {DELAY * 1000:.0f} ms: median", f"{statistics.median(delays):.2f} s", "")
     row("The same, 99th percentile", f"{statistics.quantiles(delays, n=100)[98]:.2f} s", "2 s")
     row("Traffic of an idle server, in 5 s", f"{idle:.0f} bytes", "0")
     size = sum(path.stat().st_size for path in logs.glob("binlog.0*"))
     row("All uploads, against the log's size", f"{(store.traffic('received') - before) / size:.2f}×", "2.1×")
 
 
+@dataclass
+class Cost:
+    seconds: float
+    processor_seconds: float
+    megabytes: float
+
+    @staticmethod
+    def of(directory: Path, *command: object) -> "Cost":
+        usage = directory / "usage"
+        taken = seconds("/usr/bin/time", "-o", usage, "-f", "%U %S %M", TOOL, *command)
+        user, system, peak = map(float, usage.read_text().split())
+        return Cost(taken, user + system, peak * 1024 / 1e6)
+
+
 def speed(directory: Path, store: Minio, megabytes: int, rounds: int) -> None:
-    logs, url, peak = FilledLogs(directory / "scratch", megabytes), "s3://test/speed", directory / "peak"
-    files = sorted(logs.directory.glob("binlog.0*"))
-    targets = [f"{store.endpoint}/test/curl/{file.name}" for file in files]
-    peaks: dict[str, float] = {}
+    logs, url = FilledLogs(directory / "scratch", megabytes), "s3://test/speed"
 
-    def ours(*command: object) -> float:
-        taken = seconds("/usr/bin/time", "-o", peak, "-f", "%M", TOOL, *command, *logs.keys)
-        peaks[str(command[0])] = max(peaks.get(str(command[0]), 0), int(peak.read_text()) * 1024 / 1e6)
-        return taken
-
-    def push() -> float:
+    def push() -> Cost:
         store.clear("speed")
-        return ours("archive", "push", logs.directory, "--to", url)
+        return Cost.of(directory, "archive", "push", logs.directory, "--to", url, *logs.keys)
 
-    def put() -> float:
-        store.clear("curl")
-        return seconds(*CURL, *(word for file, target in zip(files, targets) for word in ("-T", file, target)))
+    def verify() -> Cost:
+        return Cost.of(directory, "verify", url, *logs.keys)
 
-    pushed, curl_put = medians(rounds, push, put)
-    verified, curl_get = medians(rounds, lambda: ours("verify", url), lambda: seconds(*CURL, *targets))
-    for work, name, taken, theirs in ("archive push", "archive", pushed, curl_put), ("verify URL", "verify", verified, curl_get):
-        row(f"`{work}` of {megabytes:,} MB, against `curl`", f"{taken:.2f} s and {theirs:.2f} s: {theirs / taken:.0%}", "80%")
-        row("Its peak memory", f"{peaks[name]:.0f} MB", "100 MB")
+    def pull() -> Cost:
+        return Cost.of(directory, "archive", "pull", url, "-o", emptied(directory / "pulled"), *logs.keys)
+
+    for work, trial in ("archive push", push), ("verify URL", verify), ("archive pull", pull):
+        costs = [trial() for _ in range(rounds)]
+        processor = statistics.median(cost.processor_seconds for cost in costs) / (logs.size / 1e9)
+        row(f"`{work}` of {megabytes:,} MB",
+            f"{statistics.median(cost.seconds for cost in costs):.2f} s, and {processor:.2f} s of processor time for each GB", "")
+        row("Its peak memory", f"{max(cost.megabytes for cost in costs):.0f} MB", "100 MB")
+    shutil.rmtree(directory / "pulled")
     store.clear("speed")
-    store.clear("curl")
+
+
+@contextmanager
+def delayed(directory: Path, store: Minio) -> Iterator[Path]:
+    """Sends requests through a proxy that holds each for a while. Gives the file that has a line for each."""
+    folder, port = emptied(directory / "proxy"), free_port()
+    (folder / "delay").write_text(str(DELAY))
+    with subprocess.Popen([str(word) for word in (PROXY, port, store.endpoint.rpartition(":")[2], folder)]) as proxy:
+        try:
+            wait_until(lambda: listens(port), "the proxy listens")
+            os.environ["AWS_ENDPOINT_URL"] = f"http://127.0.0.1:{port}"
+            yield folder / "requests"
+        finally:
+            os.environ["AWS_ENDPOINT_URL"] = store.endpoint
+            proxy.terminate()
+
+
+def growth(directory: Path, store: Minio, files: int) -> None:
+    """An archive of many small files, in a store that is far away."""
+    logs, url = FilledLogs(directory / "scratch", files // 100, "fill-small-files"), "s3://test/growth"
+    files, scale = len(list(logs.directory.glob("binlog.[0-9]*"))), 2 if files > 2000 else 1
+    output(TOOL, "archive", "push", logs.directory, "--to", url, *logs.keys)
+    few = f"{40 * scale} requests, {2 * scale} s"
+    works: list[tuple[str, list[object], str]] = [
+        ("`extract` of the last second", ["extract", url, "--start-datetime", logs.last_second], few),
+        ("`extract` of one GTID", ["extract", url, "--include-gtids", logs.middle_gtid], few),
+        ("`ls`", ["ls", url], few),
+        ("A prune's preview", ["archive", "prune", url, "--before", "2100-01-01 00:00:00"], few),
+        ("`verify URL`", ["verify", url], f"{13.6 * files / 2040:.1f} s, 100 MB"),
+        ("`archive pull`", ["archive", "pull", url, "-o", emptied(directory / "pulled")], f"{27.9 * files / 2040:.1f} s, 100 MB")]
+    with delayed(directory, store) as requests:
+        for work, command, goal in works:
+            before = requests.read_text().count("\n")
+            cost = Cost.of(directory, *command, *logs.keys)
+            count = requests.read_text().count("\n") - before
+            row(f"{work}, of {files:,} files at {DELAY * 1000:.0f} ms",
+                f"{count:,} requests, {cost.seconds:.2f} s, {cost.megabytes:.0f} MB", goal)
+    shutil.rmtree(directory / "pulled")
+    store.clear("growth")
 
 
 def fetching(directory: Path, store: Minio, megabytes: int) -> None:
@@ -134,6 +186,9 @@ def archiving(directory: Path, share: int, rounds: int) -> None:
         return
     heading("Work", "Figure", "Goal")
     with minio(directory / "minio") as store:
-        lag(directory, store, 50 // share)
+        with delayed(directory, store):
+            lag(directory, store, 50 // share)
         speed(directory, store, 1000 // share, min(rounds, 5))
         fetching(directory, store, 2000 // share)
+        for files in (2000, 20_000) if os.environ.get("BINVAULT_LONG") else (2000,):
+            growth(directory, store, files // share)

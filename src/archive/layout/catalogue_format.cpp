@@ -67,19 +67,6 @@ CatalogueEntry take_entry(WireReader& in) {
   return entry;
 }
 
-binlog::Manifest decode_abridged(Bytes content, const CatalogueEntry& entry) {
-  WireReader in(content, "a catalogue's entry");
-  binlog::Manifest manifest{entry.name, entry.log_size - sizeof(binlog::HeaderBytes), take_flag(in)};
-  binlog::ManifestLink& previous = manifest.previous;
-  previous.name = to_text(in.sized());
-  take_into(in, {previous.password_mark, previous.digest, previous.head, manifest.abridged_from.emplace()});
-  for (Buffer* part : {&manifest.opening, &manifest.closing, &manifest.summary}) part->append(in.sized());
-  if (!in.at_end() || std::max(manifest.opening.size(), manifest.closing.size()) > manifest.length) {
-    in.fail("it has more of the file than there is");
-  }
-  return manifest;
-}
-
 }  // namespace
 
 crypto::Block CatalogueEntry::digest() const {
@@ -100,10 +87,23 @@ void CatalogueEntry::seal(const binlog::Manifest& abridged, const Secret& passwo
   sealed = crypto::seal(entry_key(password), content.bytes(), clear_part(*this).bytes());
 }
 
+binlog::Manifest CatalogueEntry::decode_abridged(Bytes content) const {
+  WireReader in(content, "a catalogue's entry");
+  binlog::Manifest manifest{name, log_size - sizeof(binlog::HeaderBytes), take_flag(in)};
+  binlog::ManifestLink& previous = manifest.previous;
+  previous.name = to_text(in.sized());
+  take_into(in, {previous.password_mark, previous.digest, previous.head, manifest.abridged_from.emplace()});
+  for (Buffer* part : {&manifest.opening, &manifest.closing, &manifest.summary}) part->append(in.sized());
+  if (!in.at_end() || std::max(manifest.opening.size(), manifest.closing.size()) > manifest.length) {
+    in.fail("it has more of the file than there is");
+  }
+  return manifest;
+}
+
 std::shared_ptr<const binlog::Manifest> CatalogueEntry::unseal(const Secret& password) const {
   const auto content = crypto::unseal(entry_key(password), sealed, clear_part(*this).bytes());
   if (!content) return nullptr;
-  const auto decode = [&] { return std::make_shared<binlog::Manifest>(decode_abridged(content->reveal(), *this)); };
+  const auto decode = [&] { return std::make_shared<binlog::Manifest>(decode_abridged(content->reveal())); };
   return tolerate(binlog::Unreadable::damaged, decode).value_or(nullptr);
 }
 

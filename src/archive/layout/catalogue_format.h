@@ -38,6 +38,8 @@ struct CatalogueEntry {
   void seal(const binlog::Manifest& abridged, const Secret& password);
   /// The abridged manifest. Null unless the entry was sealed under this password, with this very clear part.
   [[nodiscard]] std::shared_ptr<const binlog::Manifest> unseal(const Secret& password) const;
+  /// What `unseal` does with the content, once that is authenticated. Throws `damaged`.
+  [[nodiscard]] binlog::Manifest decode_abridged(Bytes content) const;
   /// A little more than the bytes that it takes in a segment.
   [[nodiscard]] std::size_t size() const noexcept {
     return 128 + name.size() + header.key_id.size() + sealed.size() + etag.size();
