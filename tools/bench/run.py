@@ -3,8 +3,8 @@
     run.py [--rounds N] [--quick] [PART...]
     run.py soak [--minutes N]
 
-The parts are logs, scanning, commits, semisync, replicas, rotation, recovery, seeking and archive, which are the default,
-and scale.
+The parts are logs, scanning, commits, semisync, replicas, rotation, recovery, changes, seeking and archive, which are the
+default, and scale.
 
 It works under TMPDIR, which should be on the disk in question, and needs 4 GB there; scale needs 11 GB.
 """
@@ -22,13 +22,14 @@ from following import many_replicas, semisync
 from machine import (BIN, MYSQL_BIN, SCRIPTS, MySql, Trial, emptied, medians, mysql, output, peak_megabytes,
                      processor_seconds, seconds, serving, wait_until)
 from mistakes import finding, replaying, undoing
+from row_values import showing_rows
 from scanning import crash_start, two_cores
 from seeking import seeking
 from soak import soak
 from table import compare, heading, row
 
 TOOL = BIN / "binvault"
-COMPARED = ["logs", "scanning", "commits", "semisync", "replicas", "rotation", "recovery"]  # These share one table.
+COMPARED = ["logs", "scanning", "commits", "semisync", "replicas", "rotation", "recovery", "changes"]  # These share one table.
 APART = ["seeking", "archive", "scale"]
 
 
@@ -223,6 +224,9 @@ class Bench:
     def recovery(self) -> None:
         undoing(self.directory, 2_000_000 // self.share)
         replaying(self.directory, self.synced(20_000), self.rounds)
+
+    def changes(self) -> None:
+        showing_rows(self.directory, 2000 // self.share, self.rounds)
 
     def seeking(self) -> None:
         seeking(self.scratch, 2000 // self.share)

@@ -44,7 +44,7 @@ IMPLEMENTS = {
     "binlog/read": ["reader"],
     "binlog/maintenance": ["keys", "maintenance"],
     "binlog/write": ["log", "session"],
-    "changes": ["binvault", "transactions", "definitions"],
+    "changes": ["binvault", "transactions", "definitions", "value"],
     "replication": ["replay", "schema"],
 }
 IMPLEMENTED_IN = {name: name for name in LAYERS} | {name: folder for folder, names in IMPLEMENTS.items() for name in names}

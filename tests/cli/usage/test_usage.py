@@ -27,7 +27,7 @@ class Usage(Case):
             return {title: re.findall(r"^  (\w+(?: \w+)?)  ", lines, re.MULTILINE) for title, lines in found}
 
         listed = tasks("--help")
-        self.assertEqual(listed["Recover from a mistake or a lost server"], ["transactions", "undo", "replay", "extract"])
+        self.assertEqual(listed["Recover from a mistake or a lost server"], ["transactions", "changes", "undo", "replay", "extract"])
         self.assertEqual(sorted(sum(listed.values(), [])), sorted(set(commands())))
         self.assertEqual(tasks("key", "--help"), {"Rotate and move keys": ["key list", "key rotate", "key prune"]})
         page = run("groff", "-man", "-Tascii", "-P-cbou", input=binvault("--man-page").stdout).out
