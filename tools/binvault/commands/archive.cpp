@@ -74,10 +74,8 @@ Exit run_archive_prune(const Arguments& arguments) {
       before ? *before : std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()) - *age;
   const bool remove = arguments.has("yes");
   const auto keyring = optional_keyring(arguments);
-  const auto removals = judging_options([&] {
-    return archive::prune(url, limit, remove ? Prune::remove : Prune::preview, keyring.get(),
-                          writing_options(arguments));
-  });
+  const auto removals = judging_options(
+      [&] { return archive::prune(url, limit, remove ? Prune::remove : Prune::preview, keyring.get()); });
   for (const auto& removal : removals)
     print((remove ? "Removed " : "Would remove ") + removal.name + ", " + removal.reason);
   if (removals.empty()) print("Nothing to remove.");
