@@ -101,7 +101,8 @@ TEST_CASE_METHOD(ArchivedStore, "small pieces are joined, under a reader that ha
   const objectstore::Location location = objectstore::Location::parse(url);
   const archive::PushOptions pushing{.keyring = keyring, .no_keys = true};
   archive::UploadState upload_state;
-  archive::PushSession session({location, pushing, upload_state, [] { return false; }}, directory.path(),
+  archive::ReaderKeys reader_keys(pushing);
+  archive::PushSession session({location, pushing, upload_state, reader_keys, [] { return false; }}, directory.path(),
                                binlog::Catalog::of(view()));
   const auto step = [&] {
     commit(log);
@@ -112,6 +113,7 @@ TEST_CASE_METHOD(ArchivedStore, "small pieces are joined, under a reader that ha
   Reader reader = LogView::open(url, keyring).read({});
   CHECK(count_pieces() == 1023);
   step();
+  session.finish();
   CHECK(count_pieces() == 1);
   CHECK(rows_of(reader) == written);
 }

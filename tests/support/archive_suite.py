@@ -171,7 +171,7 @@ class Pushing(ArchiveCase):
     def test_a_new_passphrase_begins_a_new_series_of_backups(self):
         logs, other = self.corpus("basic"), {"BINVAULT_PASSPHRASE": "another"}
         self.push(logs)
-        self.assertIn("another passphrase", self.push(logs, env=other).err)
+        self.assertRegex(self.push(logs, env=other).err, "another passphrase.*keep the old passphrase")
         self.assertEqual(self.objects.keys("keys"), ["keys/000001.backup", "keys/000002-new.backup"])
         self.assertEqual(self.read("verify", env=other).err, "")
         self.assertIn("under another passphrase", self.read("verify").err)
@@ -456,7 +456,8 @@ class Serving(ArchiveCase):
             stop(mirror)
             self.assertEqual(self.verified()["gtid_executed"], gtids)
         name = server_file(self.store)
-        self.assertEqual(len({key.split("/")[2] for key in self.objects.keys(f"tail/{name}")}), 3)
+        self.serve_to_exit(*self.pulling(origin), "--log", "mirror", "--once", "--archive", self.url)
+        self.assertEqual(len({key.split("/")[2] for key in self.objects.keys(f"tail/{name}")}), 1)
         pulled = self.dir / "pulled"
         self.read("archive", "pull", "-o", pulled)
         mirror = self.archiving(origin, "--log", "mirror", store=pulled)
@@ -465,6 +466,132 @@ class Serving(ArchiveCase):
         self.wait_for_closed(name)
         plain = binvault("decrypt", self.dir / "origin" / name, "--keyring", self.keys).stdout
         self.assertEqual(binvault("decrypt", f"{self.url}/{name}", "--keyring", self.url).stdout, plain)
+
+
+class Proving(ArchiveCase):
+    """Nothing goes without a proven copy, and no writer reports what readers cannot see."""
+
+    def flip(self, key, at):
+        sound = self.objects.get(key)
+        self.objects.put(key, sound[:at] + bytes([sound[at] ^ 1]) + sound[at + 1:])
+
+    def once(self, source, *options, **more):
+        return self.serve_to_exit(*self.pulling(source), "--once", "--archive", self.url, *options, **more)
+
+    def test_retention_repairs_each_kind_of_bad_copy_before_it_removes_the_file(self):
+        source = self.source()
+        for _ in range(6):
+            gtids = source.add(3, text=os.urandom(10000))
+            self.once(source)
+        names = [path.name for path in sorted(self.store.glob("binlog.0*")) if path.stat().st_size > 20000]
+        self.flip(f"logs/{names[0]}", 15000)
+        self.flip(f"logs/{names[1]}", 90)  # In the header.
+        self.flip(f"manifests/{names[2]}.manifest", 100)
+        self.objects.put(f"logs/{names[3]}", self.objects.get(f"logs/{names[3]}")[:9000])
+        self.flip(f"logs/{names[4]}", 520)
+        server = self.archiving(source, "--keep-size", "1")
+        server.wait_until(lambda: len(server.files()) == 1, "retention has caught up")
+        server.stop()
+        self.assertEqual([name for name in names[:5] if f"repaired the archive's {name}" not in server.log], [])
+        self.assertEqual(self.verified()["gtid_executed"], gtids)
+
+    def test_a_copy_whose_key_is_gone_is_no_copy_until_it_is_repaired(self):
+        source, keys = self.source(), ["--keyring", self.keys]
+        for _ in range(2):
+            gtids = source.add()
+            self.once(source, "--no-keys")
+        binvault("key", "rotate", self.store, *keys)
+        binvault("key", "prune", self.store, *keys, "--yes")
+        for options in [], keys:
+            purged = binvault("purge", self.store, "--keep-size", "1", "--archive", self.url, *options)
+            self.assertEqual((purged.out, "is not proven" in purged.err), ("Nothing to remove.\n", True))
+
+    def test_purge_finds_a_pruned_key_in_the_archive(self):
+        logs = self.corpus("startup-rotation")
+        keys = ["--keyring", self.keyring(logs / "keyring.json", name="all.db")]
+        self.push(logs, keyring=keys[1])
+        binvault("key", "rotate", logs, *keys)
+        binvault("key", "prune", logs, *keys, "--yes")
+        purge = ["purge", logs, "--keep-size", "1", "--archive", self.url, *keys]
+        self.assertIn("Nothing to remove", binvault(*purge, env={"BINVAULT_PASSPHRASE": ""}).out)
+        self.assertIn("Removed binlog.000002", binvault(*purge, "--backup-passphrase-file", self.secret_file("phrase", "open sesame")).out)
+
+    def test_a_damaged_piece_is_repaired_by_the_next_push(self):
+        source = self.source()
+        server = self.archiving(source)
+        for _ in range(3):
+            gtids = self.commit(source, server)
+        server.kill()
+        self.flip(self.objects.keys("tail")[-1], 60)
+        self.assertIn("are repaired", self.push(self.store).err)
+        self.assertEqual((self.verified()["gtid_executed"], len(self.objects.keys("tail"))), (gtids, 1))
+
+    def test_logs_that_are_put_back_after_a_prune_are_read_again(self):
+        logs = self.corpus("startup-rotation")
+        self.push(logs)
+        stored, whole = self.content(), self.read("extract").stdout
+        binvault("archive", "prune", self.url, "--before", "2100-01-01", "--yes")
+        for key, content in stored.items():
+            self.objects.put(key, content)
+        binvault("archive", "prune", self.url, "--before", "1971-01-01", "--yes")
+        self.assertEqual(self.read("extract").stdout, whole)
+
+    def test_a_host_that_is_lost_inside_a_large_transaction_leaves_a_whole_archive(self):
+        source, pulled = self.source(), self.dir / "pulled"
+        server = self.archiving(source)
+        self.commit(source, server)
+        self.commit(source, server, text=os.urandom(5 << 20))
+        server.kill()
+        self.objects.delete(self.objects.keys("tail")[-1])
+        self.read("archive", "pull", "-o", pulled)
+        gtids = source.add()
+        self.once(source, store=pulled)
+        self.assertEqual((self.verified()["gtid_executed"], self.objects.keys("tail")), (gtids, []))
+
+    def test_a_piece_that_the_old_writer_sends_after_a_takeover_hides_nothing(self):
+        source, pulled = self.source(), self.dir / "pulled"
+        server = self.archiving(source)
+        self.commit(source, server)
+        self.commit(source, server)
+        server.kill()
+        late = self.objects.keys("tail")[-1]
+        piece = self.objects.get(late)
+        self.objects.delete(late)
+        self.read("archive", "pull", "-o", pulled)
+        self.push(pulled)
+        self.objects.put(late, piece)
+        gtids = source.add()
+        self.once(source, store=pulled)
+        self.assertEqual((self.verified()["gtid_executed"], self.objects.get(late)), (gtids, piece))
+
+    def test_a_writer_whose_file_a_clone_has_closed_reports_no_progress(self):
+        source = self.source()
+        server = self.archiving(source)
+        self.commit(source, server)
+        clone, name = shutil.copytree(self.store, self.dir / "clone"), server_file(self.store)
+        binvault("recover", clone, "--keyring", self.keys)
+        for key in f"manifests/{name}.manifest", f"logs/{name}":
+            self.objects.put(key, (clone / key.removeprefix("logs/")).read_bytes())
+        before = self.status(server)["Archive_position"]
+        server.wait_for_gtids(source.add())
+        server.wait_for("the archive has a shorter")
+        status = self.status(server)
+        self.assertEqual((status["Archive_position"], status["Archive_lag_seconds"] == "0"), (before, False))
+        server.sql("FLUSH LOGS")
+        gtids = self.commit(source, server)
+        self.assertEqual(self.verified()["gtid_executed"], gtids)
+
+    def test_an_append_only_writer_removes_nothing_and_a_prune_tidies_up(self):
+        source = self.source()
+        server = self.archiving(source, "--append-only")
+        self.commit(source, server)
+        stored = self.content()
+        server.sql("FLUSH LOGS")
+        gtids = self.commit(source, server)
+        server.stop()
+        self.assertLessEqual(stored.items(), self.content().items())
+        self.read("archive", "prune", "--before", "1971-01-01", "--yes")
+        self.assertEqual((self.objects.keys("tail"), self.verified()["gtid_executed"]), ([], gtids))
 
 
 def server_file(directory):

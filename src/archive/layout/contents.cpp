@@ -38,17 +38,21 @@ void add_piece(ArchivedFile& file, const std::vector<std::string_view>& parts, c
   generation->cover.push_back({*start, *end, object});
 }
 
-void keep_cover(std::vector<Piece>& pieces) {
-  std::ranges::sort(pieces,
+}  // namespace
+
+void Generation::assign(std::vector<Piece> all) {
+  std::ranges::sort(all,
                     [](const Piece& a, const Piece& b) { return std::tie(a.start, b.end) < std::tie(b.start, a.end); });
-  std::vector<Piece> cover;
-  for (Piece& piece : pieces) {
-    if (cover.empty() || piece.end > cover.back().end) cover.push_back(std::move(piece));
-  }
-  pieces = std::move(cover);
+  cover.clear();
+  covered.clear();
+  for (Piece& piece : all) (piece.end > end() ? cover : covered).push_back(std::move(piece));
 }
 
-}  // namespace
+std::vector<Piece> Generation::pieces() const {
+  std::vector<Piece> all = covered;
+  all.insert(all.end(), cover.begin(), cover.end());
+  return all;
+}
 
 const Piece* Generation::piece_at(std::uint64_t offset) const noexcept {
   const auto found = std::ranges::upper_bound(cover, offset, {}, &Piece::end);
@@ -73,6 +77,9 @@ std::string piece_key(const std::string& name, const Generation& generation, con
              '-', padded(piece.end, 14));
 }
 std::string claim_key(std::uint64_t number) { return cat(meta_folder, "/writer/", padded(number, 6)); }
+std::string fence_key(std::uint64_t claim, const Fence& fence) {
+  return cat(meta_folder, "/fence/", padded(claim, 6), '/', fence.file.to_string(), '/', padded(fence.end, 14));
+}
 std::string renaming_key(std::size_t number, const std::string& name) {
   return cat(meta_folder, "/order/", padded(number, 6), '/', name);
 }
@@ -94,33 +101,39 @@ Contents::Contents(const Listing& listing) {
     if (name && parts.size() == 4 && parts[1] == "order") renamings.push_back(*name);
     if (name && parts.size() == 3 && parts[1] == "pruned") marks[rank_of(*name)] = object.key;
   }
+  for (const Object& object : listing.meta) {
+    const auto parts = split(object.key, '/');
+    const auto name = parts.size() == 5 ? LogName::parse(parts[3]) : std::nullopt;
+    const Fence found{name.value_or(LogName{}), parse_number(parts.back()).value_or(0)};
+    if (name && object.key == fence_key(claims, found)) fence = found;
+  }
   if (!marks.empty()) last_pruned_ = marks.rbegin()->first;
 
   std::map<Rank, ArchivedFile> ranked;
-  const auto file_of = [&](std::string_view name, const Object& object) -> ArchivedFile* {
+  const auto file_of = [&](std::string_view name) -> ArchivedFile* {
     const auto parsed = LogName::parse(name);
     if (!parsed) return nullptr;
-    if (is_pruned(*parsed)) {
-      leftovers.push_back(object.key);
-      return nullptr;
-    }
     ArchivedFile& file = ranked.try_emplace(rank_of(*parsed), ArchivedFile{std::string(name)}).first->second;
     return file.name == name ? &file : nullptr;
   };
   for (const Object& object : listing.logs) {
     const auto parts = split(object.key, '/');
-    if (ArchivedFile* file = parts.size() == 2 ? file_of(parts[1], object) : nullptr) file->log = object;
+    if (ArchivedFile* file = parts.size() == 2 ? file_of(parts[1]) : nullptr) file->log = object;
   }
   for (const Object& object : listing.tail) {
     const auto parts = split(object.key, '/');
-    if (ArchivedFile* file = parts.size() == 4 ? file_of(parts[1], object) : nullptr) add_piece(*file, parts, object);
+    if (ArchivedFile* file = parts.size() == 4 ? file_of(parts[1]) : nullptr) add_piece(*file, parts, object);
   }
   for (const Object& object : listing.manifests) {
     const auto parts = split(object.key, '/');
     if (parts.size() != 2 || !parts[1].ends_with(binlog::manifest_suffix)) continue;
-    ArchivedFile* file = file_of(parts[1].substr(0, parts[1].size() - binlog::manifest_suffix.size()), object);
-    if (file != nullptr && file->log) file->manifest = object;
+    ArchivedFile* file = file_of(parts[1].substr(0, parts[1].size() - binlog::manifest_suffix.size()));
+    if (file != nullptr) file->manifest = object;
   }
+  for (auto& [rank, file] : ranked) {
+    for (Generation& generation : file.generations) generation.assign(std::move(generation.cover));
+  }
+  set_pruned_files_apart(ranked);
 
   std::size_t lost_at_start = 0;
   for (auto& [rank, file] : ranked) {
@@ -130,13 +143,56 @@ Contents::Contents(const Listing& listing) {
     }
     if (files.empty()) lost_at_start = lost.size();
     lost.resize(lost_at_start);
-    for (Generation& generation : file.generations) keep_cover(generation.cover);
+    if (!file.log) file.manifest.reset();
     places_[file.name] = files.size();
     files.push_back(std::move(file));
   }
   for (const auto& [rank, key] : marks) {
     if (rank != marks.rbegin()->first) leftovers.push_back(key);
   }
+}
+
+/// A pruned file is there if it was put back, or if its prune was interrupted. Those that lead up to the mark without a
+/// gap stay in `ranked`, since they lengthen the history.
+void Contents::set_pruned_files_apart(std::map<Rank, ArchivedFile>& ranked) {
+  if (!last_pruned_) return;
+  std::optional<LogName> later;  // The oldest pruned file that stays.
+  bool adjoins = true;
+  for (auto entry = ranked.upper_bound(*last_pruned_); entry != ranked.begin();) {
+    auto& [rank, file] = *--entry;
+    const bool there = file.log || (!file.generations.empty() && file.best().piece_at(0) != nullptr);
+    const bool neighbours =
+        later ? rank.second.next() == *later || std::ranges::count(renamings, *later) > 0 : rank == *last_pruned_;
+    adjoins = adjoins && there && neighbours;
+    later = rank.second;
+    if (adjoins) continue;
+    if (there) {
+      hidden.push_back(std::move(file));
+    } else {
+      if (file.manifest) leftovers.push_back(file.manifest->key);
+      for (const Generation& generation : file.generations) {
+        for (const Piece& piece : generation.pieces()) leftovers.push_back(piece.object.key);
+      }
+    }
+    entry = ranked.erase(entry);
+  }
+  std::ranges::reverse(hidden);
+}
+
+bool Contents::is_late(const std::string& name, const Generation& generation, const Piece& piece) const {
+  // A writer's generations have at least the number of its claim.
+  const auto parsed = fence && generation.number < claims ? LogName::parse(name) : std::nullopt;
+  return parsed && std::pair(rank_of(*parsed), piece.end) > std::pair(rank_of(fence->file), fence->end);
+}
+
+ArchivedFile Contents::without_late(ArchivedFile file) const {
+  for (Generation& generation : file.generations) {
+    std::vector<Piece> pieces = generation.pieces();
+    std::erase_if(pieces, [&](const Piece& piece) { return is_late(file.name, generation, piece); });
+    generation.assign(std::move(pieces));
+  }
+  std::erase_if(file.generations, [](const Generation& generation) { return generation.cover.empty(); });
+  return file;
 }
 
 Contents::Rank Contents::rank_of(const LogName& name) const {

@@ -10,4 +10,10 @@ class PushRefused : public Error {
   using Error::Error;
 };
 
+/// The archive has an object that is in the way, and this writer may not replace it.
+class OverwriteNeeded : public Error {
+ public:
+  using Error::Error;
+};
+
 }  // namespace binvault::archive

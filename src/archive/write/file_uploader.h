@@ -1,34 +1,39 @@
 #pragma once
 
 #include "archive/read/archive.h"
-#include "archive/write/writer_lease.h"
+#include "archive/write/catalogue_writer.h"
+#include "archive/write/upload_context.h"
 #include "binlog/storage/log_file.h"
 
 namespace binvault::archive {
 
-/// Sends closed files up whole: the manifest, the log, and then the removal of its pieces. One thread at a time may
-/// call.
+/// Sends closed files up whole: the records, the manifest, and then the log. One thread at a time may call.
 class FileUploader {
  public:
-  /// `contents` is the archive as it was before this writer began. The arguments must outlive it.
-  FileUploader(WriterLease& lease, Archive& archive, const Contents& contents, Keyring* keyring)
-      : lease_(lease), archive_(archive), contents_(contents), keyring_(keyring) {}
+  /// The arguments must outlive it.
+  FileUploader(const UploadContext& context, Archive& archive, CatalogueWriter& catalogue)
+      : context_(context), archive_(archive), catalogue_(catalogue) {}
 
-  /// Throws `damaged`, and leaves any pieces, unless the file is sound. `before` may be null. `tap` is shown the plain
-  /// stream.
+  /// Throws `damaged` unless the file is sound. `before` may be null. `tap` is shown the plain stream.
   void send(const binlog::FileRef& file, const binlog::FileRef& before, const ByteSink& tap);
-  void remove_pieces(const std::string& name);
+  /// Like `send`, for a file that the archive should have already. It reads the copy back, and replaces whatever is not
+  /// sound. Throws `exists` if the archive has another file, which stays.
+  void repair(const binlog::FileRef& file, const binlog::FileRef& before, const ByteSink& tap);
 
  private:
+  [[nodiscard]] binlog::LogFile open(const binlog::StoredFile& file) const;
   [[nodiscard]] binlog::ManifestLink link_for(const binlog::FileRef& file, const binlog::FileRef& before) const;
-  void demand_all_of_its_pieces(const Object& closed, const std::string& name) const;
-  [[nodiscard]] bool is_archived_copy(const binlog::LogFile& log) const;
-  void send_manifest(const binlog::LogFile& log, std::optional<binlog::Manifest> built, binlog::ManifestLink link);
+  void upload(const binlog::LogFile& log, const binlog::ManifestLink& link, Overwrite overwrite, const ByteSink& tap);
+  [[nodiscard]] std::uint64_t demand_all_of_its_pieces(const binlog::LogFile& log) const;
+  [[nodiscard]] std::uint64_t end_of_pieces(const std::string& name) const;
+  [[nodiscard]] bool has_same_log(const binlog::LogFile& log) const;
+  [[nodiscard]] Buffer send_manifest(const binlog::LogFile& log, std::optional<binlog::Manifest> built,
+                                     binlog::ManifestLink link, Overwrite overwrite);
+  void finish(const binlog::LogFile& log, Bytes manifest);
 
-  WriterLease& lease_;
+  const UploadContext& context_;
   Archive& archive_;
-  const Contents& contents_;
-  Keyring* keyring_;
+  CatalogueWriter& catalogue_;
   binlog::ManifestLink last_sent_;
 };
 

@@ -1,11 +1,12 @@
 #include "archive/write/push_plan.h"
 
 #include "archive/layout/refusal.h"
-#include "archive/write/piece_uploader.h"
+#include "archive/write/repair.h"
 #include "base/cat.h"
 #include "binlog/history/compare.h"
 #include "binlog/history/continuation.h"
 #include "binlog/history/start_file.h"
+#include "binlog/scan/file_end_state.h"
 #include "binlog/scan/file_head.h"
 #include "binvault/diagnostics.h"
 #include "io/files.h"
@@ -13,25 +14,32 @@
 namespace binvault::archive {
 namespace {
 
-/// Whether the archive's last file has lost some pieces, and the directory has all of that very file, going by its
-/// mark.
-bool fills_gaps_in(const ArchivedFile& last, binlog::Files files, Keyring* keyring) {
+/// Whether the archive's last file is a damaged copy of one of these, which the writer can repair.
+bool is_repairable(ObjectStore& store, const ArchivedFile& last, binlog::Files files, Keyring* keyring) {
   const auto own = std::ranges::find(files, last.name, &binlog::StoredFile::name);
-  if (last.log || own == files.end() || !(*own)->present()) return false;
-  const Generation& pieces = last.best();
-  const auto follows_gap = [&](const Piece& piece) {
-    return piece.start > 0 && pieces.piece_at(piece.start - 1) == nullptr;
-  };
-  if (std::ranges::none_of(pieces.cover, follows_gap)) return false;
+  if (own == files.end() || !(*own)->present()) return false;
   const auto log = binlog::LogFile::open(**own, keyring);
-  return mark_of(log) == pieces.mark && log.header_size() + log.size() >= pieces.end();
+  if (!last.log) return prove_has_pieces(store, log, last.best(), keyring).proof.has_value();
+  return binlog::is_closed(log, *own == files.back()) &&
+         judge_replacement(store, last, log, keyring) != Replacement::refused;
 }
 
 void demand_succession(binlog::Files files, const io::Path& directory, Archive& archive, const Contents& contents,
                        Keyring* keyring) {
-  if (contents.files.empty() || fills_gaps_in(contents.files.back(), files, keyring)) return;
-  const auto found = binlog::history::judge_succession(archive.files(contents), files, keyring);
-  if (!found) return;
+  // Late pieces are no part of the history that this writer has taken over.
+  std::vector<binlog::FileRef> kept = archive.files(contents);
+  ArchivedFile last;
+  for (; !kept.empty(); kept.pop_back()) {
+    last = contents.without_late(contents.files[kept.size() - 1]);
+    if (last.log || !last.generations.empty()) break;
+  }
+  if (kept.empty()) return;
+  const ArchivedFile& listed = contents.files[kept.size() - 1];
+  if (!last.log && (last.best().number != listed.best().number || last.best().end() != listed.best().end())) {
+    kept.back() = std::make_shared<binlog::StoredFile>(stored_copy(archive.store(), last));
+  }
+  const auto found = binlog::history::judge_succession(kept, files, keyring);
+  if (!found || (found->certain() && is_repairable(archive.store(), last, files, keyring))) return;
   const std::string& url = archive.location().url;
   if (!found->certain()) return report(Severity::warning, cat("where ", url, " ends, ", found->message()));
   throw PushRefused(ErrorCode::exists,
@@ -77,11 +85,13 @@ PushPlan PushPlan::of(binlog::Files files, const io::Path& directory, Archive& a
     if (log) plan.key_ids.insert(log->key_id());
     if (plain && !closed_there) admit_plain_log(file->name, options);
     if (!closed_there) continue;
-    if (log && !log->packed() && log->header_size() + log->size() > there->log->size) {
-      plan.problems.push_back({file->name, Error(ErrorCode::exists, cat("the archive has a shorter ", file->name))});
-    } else if (there->manifest || plain) {
-      plan.archived.insert(file->name);
-    }
+    // The last file may go on growing here, though a clone of this writer has closed it there.
+    const auto is_closed = [&] { return binlog::is_closed(binlog::LogFile::open(*file, options.keyring.get()), true); };
+    const bool may_grow =
+        file == files.back() &&
+        !tolerate(binlog::Unreadable::missing | binlog::Unreadable::damaged, is_closed).value_or(true);
+    const bool same_size = !log || log->packed() || log->header_size() + log->size() == there->log->size;
+    if (!may_grow && same_size && (there->manifest || plain)) plan.archived.insert(file->name);
   }
   return plan;
 }

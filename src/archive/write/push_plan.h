@@ -13,7 +13,6 @@ struct PushPlan {
   std::size_t start = 0;             ///< The files before this one were pruned from the archive.
   std::set<std::string> archived{};  ///< The pruned files, and those that are there whole.
   std::set<std::string> key_ids{};   ///< The master keys of the files from `start` on.
-  std::vector<FileProblem> problems{};
 
   /// Throws a `PushRefused` unless the files go on from the archive's and are all fit for it.
   [[nodiscard]] static PushPlan of(binlog::Files files, const io::Path& directory, Archive& archive,

@@ -5,6 +5,11 @@
 namespace binvault::archive {
 namespace {
 
+/// Long enough for retention to come round again.
+constexpr std::chrono::minutes proof_lifetime{1};
+/// A copy that could not be repaired is not worth reading again sooner.
+constexpr std::chrono::minutes doubt_lifetime{15};
+
 bool is_still_the_end(const UploadState::LogEnd& log_end) try {
   if (!log_end.file) return true;
   const binlog::StoredFile& file = *log_end.file;
@@ -22,21 +27,72 @@ UploadState::LogEnd UploadState::LogEnd::of(const binlog::FileRef& last) {
   return log_end;
 }
 
-void UploadState::start_over(std::set<std::string> archived) {
+void UploadState::start_over(std::set<std::string> uploaded, io::Path directory) {
   const std::lock_guard lock(mutex_);
-  archived_ = std::move(archived);
+  uploaded_ = std::move(uploaded);
+  directory_ = std::move(directory);
+  findings_.clear();
   problems_.clear();
 }
 
 void UploadState::note_closed(const std::string& file) {
   const std::lock_guard lock(mutex_);
-  archived_.insert(file);
+  uploaded_.insert(file);
+  findings_.erase(file);
+  checked_.erase(file);
   ++uploaded_files_;
 }
 
 void UploadState::note_whole_in_pieces(const std::string& file) {
   const std::lock_guard lock(mutex_);
-  archived_.insert(file);
+  uploaded_.insert(file);
+}
+
+void UploadState::note_proven(const binlog::history::CopyProof& proof) { note_dispensable(proof.name()); }
+
+void UploadState::note_dispensable(const std::string& file) {
+  const std::lock_guard lock(mutex_);
+  findings_[file] = {Standing::removable, Clock::now() + proof_lifetime};
+}
+
+void UploadState::note_suspect(const std::string& file) {
+  const std::lock_guard lock(mutex_);
+  findings_[file] = {Standing::needed, Clock::now() + doubt_lifetime};
+  checked_.erase(file);
+  suspects_.insert(file);
+}
+
+void UploadState::note_repaired(const std::string& file) {
+  const std::lock_guard lock(mutex_);
+  uploaded_.insert(file);
+  findings_.erase(file);
+  problems_.erase(file);
+}
+
+std::set<std::string> UploadState::take_suspects() {
+  const std::lock_guard lock(mutex_);
+  return std::exchange(suspects_, {});
+}
+
+void UploadState::note_checked(const std::string& file, const Generation& generation, std::uint64_t end) {
+  const std::lock_guard lock(mutex_);
+  checked_[file] = {piece_key(file, generation, {}), end};
+}
+
+std::uint64_t UploadState::checked(const std::string& file, const Generation& generation) const {
+  const std::lock_guard lock(mutex_);
+  const auto found = checked_.find(file);
+  return found != checked_.end() && found->second.first == piece_key(file, generation, {}) ? found->second.second : 0;
+}
+
+bool UploadState::is_first_time(const std::string& what) {
+  const std::lock_guard lock(mutex_);
+  return happened_.insert(what).second;
+}
+
+bool UploadState::has_happened(const std::string& what) const {
+  const std::lock_guard lock(mutex_);
+  return happened_.contains(what);
 }
 
 void UploadState::note_end(const Position& end) {
@@ -75,7 +131,7 @@ void UploadState::note_failure(ArchiveStatus::State state, std::string error) {
   status_.state = state;
   status_.error = std::move(error);
   // Another writer may have the archive by now, and prune or replace any file.
-  if (state == ArchiveStatus::State::refused) archived_.clear();
+  if (state == ArchiveStatus::State::refused) uploaded_.clear();
 }
 
 void UploadState::note_first_content() {
@@ -83,9 +139,26 @@ void UploadState::note_first_content() {
   if (!caught_up_.file) ever_caught_up_ = false;
 }
 
-bool UploadState::has(const std::string& file) const {
+bool UploadState::has_problem(const std::string& file) const {
   const std::lock_guard lock(mutex_);
-  return archived_.contains(file);
+  return problems_.contains(file);
+}
+
+UploadState::Standing UploadState::standing(const std::string& file) const {
+  const std::lock_guard lock(mutex_);
+  if (!uploaded_.contains(file)) return Standing::needed;
+  const auto found = findings_.find(file);
+  return found != findings_.end() && Clock::now() < found->second.expires ? found->second.standing : Standing::unproven;
+}
+
+io::Path UploadState::directory() const {
+  const std::lock_guard lock(mutex_);
+  return directory_;
+}
+
+bool UploadState::is_uploaded(const std::string& file) const {
+  const std::lock_guard lock(mutex_);
+  return uploaded_.contains(file);
 }
 
 ArchiveStatus UploadState::status() const {

@@ -11,7 +11,16 @@ namespace {
 
 constexpr std::size_t compare_step = 256U << 10;
 
-bool same_between(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to) {
+/// Reads of the result give the stored bytes after the header, still encrypted.
+LogFile open_as_stored(const StoredFile& file) {
+  LogFile log = LogFile::open_locked(file);
+  log.ignore_manifest();
+  return log;
+}
+
+}  // namespace
+
+bool have_same_bytes(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to) {
   constexpr std::uint64_t flag_at = first_event_offset + flags_at;
   const std::size_t step = std::min<std::uint64_t>(to - from, compare_step);
   const Buffer first(step);
@@ -30,16 +39,7 @@ bool same_between(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to) 
   return true;
 }
 
-/// Reads of the result give the stored bytes after the header, still encrypted.
-LogFile open_as_stored(const StoredFile& file) {
-  LogFile log = LogFile::open_locked(file);
-  log.ignore_manifest();
-  return log;
-}
-
-}  // namespace
-
-bool begins_with(LogFile& whole, LogFile& start) { return same_between(whole, start, 0, start.size()); }
+bool begins_with(LogFile& whole, LogFile& start) { return have_same_bytes(whole, start, 0, start.size()); }
 
 bool begins_with(const StoredFile& whole, const StoredFile& start, Keyring* keyring) {
   LogFile a = LogFile::open(whole, keyring);
@@ -84,7 +84,7 @@ bool have_same_start(LogFile& a, LogFile& b) {
 // Two histories differ in the times of their first events, or else in their last events.
 bool samples_agree(LogFile& a, LogFile& b, std::uint64_t end) {
   const std::uint64_t sample = std::min<std::uint64_t>(end, 4096);
-  return same_between(a, b, 0, sample) && same_between(a, b, end - sample, end);
+  return have_same_bytes(a, b, 0, sample) && have_same_bytes(a, b, end - sample, end);
 }
 
 bool seems_to_continue(const StoredFile& file, const StoredFile& earlier, Keyring* keyring) {

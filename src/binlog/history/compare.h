@@ -1,4 +1,4 @@
-// Compares two copies of one log. Only a proof may justify removing or replacing a file; a guess never may.
+// Compares two copies of one log. `prove_copy` builds on the proofs; a guess never justifies removing a file.
 // MySQL clears the in-use flag in place, so the flag is no difference, except to `have_same_start`.
 #pragma once
 
@@ -7,6 +7,9 @@
 namespace binvault::binlog::history {
 
 // Proofs, which read every byte.
+
+/// Proves that both have the same plain bytes from one offset up to another. False also if a manifest rejects one.
+[[nodiscard]] bool have_same_bytes(LogFile& a, LogFile& b, std::uint64_t from, std::uint64_t to);
 
 /// Proves that the plain bytes of `start` are all of `whole`, or its first part, whatever passwords the two have.
 /// False also if a manifest rejects one of those bytes. It does not prove that the bytes are a sound log, nor anything

@@ -19,6 +19,10 @@ class Serving(archive_suite.Serving, ServerCase):
     Store = DirectoryStore
 
 
+class Proving(archive_suite.Proving, ServerCase):
+    Store = DirectoryStore
+
+
 class Slips(archive_suite.ArchiveCase, ServerCase):
     Store = DirectoryStore
 

@@ -5,12 +5,13 @@ import re
 import shutil
 import threading
 import time
+from unittest import mock
 
 import archive_suite
 import pymysql
 from harness import ENVIRONMENT, MYSQL_BIN, TOOL, binvault, run, snapshot, wait_until
 from serving import Server, ServerCase
-from stores import MinioStore
+from stores import MinioStore, Proxy
 
 NO_KEYS = {"AWS_ACCESS_KEY_ID": "", "AWS_SECRET_ACCESS_KEY": ""}
 
@@ -21,6 +22,45 @@ class Pushing(archive_suite.Pushing, ServerCase):
 
 class Serving(archive_suite.Serving, ServerCase):
     Store = MinioStore
+
+
+class Proving(archive_suite.Proving, ServerCase):
+    Store = MinioStore
+
+
+class UnwillingStores(archive_suite.ArchiveCase, ServerCase):
+    Store = MinioStore
+
+    def setUp(self):
+        super().setUp()
+        self.proxy = Proxy(self, self.objects)
+
+    def test_a_refused_delete_holds_up_no_transaction(self):
+        source = self.source()
+        self.proxy.set(deny="AccessDenied (POST .*delete|DELETE )")
+        with mock.patch.dict(ENVIRONMENT, self.proxy.env):
+            server = self.archiving(source)
+        for _ in range(3):
+            gtids = self.commit(source, server)
+            server.sql("FLUSH LOGS")
+        server.wait_for("stay there for now")
+        self.assertEqual((self.verified()["gtid_executed"], server.log.count("archiving has failed")), (gtids, 0))
+
+    def test_check_fails_if_the_store_refuses_writes(self):
+        self.proxy.set(deny="AccessDenied PUT ")
+        with mock.patch.dict(ENVIRONMENT, self.proxy.env):
+            self.serve_to_exit(*self.listening(), "--archive", self.url, "--check", status=1)
+            self.proxy.set()
+            self.serve_to_exit(*self.listening(), "--archive", self.url, "--check")
+
+    def test_without_if_none_match_a_writer_that_meets_a_candidate_claims_nothing(self):
+        logs = self.corpus("basic")
+        self.proxy.set(overwrite="")
+        self.objects.put("meta/writer/000001.rival", b"")
+        self.assertIn("is claiming", self.push(logs, env=self.proxy.env, status=1).err)
+        self.assertEqual(self.objects.keys(), ["meta/writer/000001.rival"])
+        self.push(logs, "--take-over", env=self.proxy.env)
+        self.read("verify")
 
 
 class Conventions(archive_suite.ArchiveCase, ServerCase):
