@@ -26,13 +26,15 @@ std::unique_ptr<archive::Archiver> attach_archiver(const std::filesystem::path& 
   }
   auto archiver = std::make_unique<archive::Archiver>(directory, options.archive_url, std::move(options.push));
   options.server.archive = {std::bind_front(&archive::Archiver::has, archiver.get()),
-                            std::bind_front(&archive::Archiver::status, archiver.get())};
+                            std::bind_front(&archive::Archiver::status, archiver.get()),
+                            std::bind_front(&archive::Archiver::prove, archiver.get())};
   return archiver;
 }
 
-/// `Archiver::check`, with a refusal marked as lasting.
-std::optional<Error> check_archive(archive::Archiver& archiver, std::chrono::seconds patience) try {
-  return archiver.check(patience);
+/// Runs one of the archiver's checks, and marks a refusal as lasting.
+template <class Check>
+auto check_archive(const Check& check) try {
+  return check();
 } catch (const Error& refusal) {
   throw ArchiveRefusal(refusal);
 }
@@ -52,7 +54,7 @@ Service::Service(const std::filesystem::path& directory, ServiceOptions options)
   state_->once = options.server.source && options.server.source->once;
   state_->archiver = attach_archiver(directory, options);
   // A store that is out of reach must not keep the server from pulling. `follow` reports it.
-  if (state_->archiver) check_archive(*state_->archiver, std::chrono::seconds(2));
+  if (state_->archiver) check_archive([this] { state_->archiver->check_refusals(std::chrono::seconds(2)); });
   state_->server.emplace(directory, std::move(options.server));
 }
 
@@ -99,7 +101,8 @@ void check_service(const std::filesystem::path& directory, ServiceOptions option
   const Logger::Scope scope(logger);
   const auto archiver = attach_archiver(directory, options);
   if (archiver) {
-    if (const auto failure = check_archive(*archiver, std::chrono::seconds(30))) throw Error(*failure);
+    const auto failure = check_archive([&] { return archiver->check(std::chrono::seconds(30)); });
+    if (failure) throw Error(*failure);
     say("It can write to the archive " + options.archive_url + ", which would take this directory as its writer.");
   }
   replication::check_server(directory, options.server, say);
