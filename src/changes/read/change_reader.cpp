@@ -178,7 +178,12 @@ class ChangeReader::State {
 
   void conclude() {
     caveats_.sum_up();
-    matcher_.check_suited();
+    if (const auto misfit = matcher_.misfit()) {
+      // Unless the selection is one table, a follower may yet meet another that suits the filter.
+      const auto& tables = selection_.tables;
+      if (source_.finished() || (tables.size() == 1 && tables[0].find('*') == std::string::npos)) throw Error(*misfit);
+      caveats_.warn(Topic::filter, cat("so far, ", misfit->what()));
+    }
     if (!source_.finished()) return;
     for (const Commit& commit : prepared_.unsettled()) {
       caveats_.warn(Topic::prepared,

@@ -87,16 +87,17 @@ TableMatcher RowMatcher::for_table(const TableFormat& format) {
   return matcher;
 }
 
-void RowMatcher::check_suited() const {
+std::optional<Error> RowMatcher::misfit() const {
   for (const Term& term : terms_) {
     if (term.suited || term.column.empty()) continue;
-    if (term.misfit) throw Error(*term.misfit);
+    if (term.misfit) return term.misfit;
     std::string known;
     for (const auto& [table, columns] : known_columns_)
       known += cat(known.empty() ? "" : "; ", table, " has ", columns);
-    throw Error(ErrorCode::invalid_argument,
-                cat("no table with selected rows has a column '", printable(term.column), '\''), known);
+    return Error(ErrorCode::invalid_argument,
+                 cat("no table with selected rows has a column '", printable(term.column), '\''), known);
   }
+  return std::nullopt;
 }
 
 }  // namespace binvault::changes

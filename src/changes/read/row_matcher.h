@@ -42,8 +42,8 @@ class RowMatcher {
       : filter_(std::move(filter)), terms_(filter_.where.size() + filter_.columns.size()) {}
 
   [[nodiscard]] TableMatcher for_table(const TableFormat& format);
-  /// Throws `invalid_argument` for a column or a condition that suited none of the tables so far, if there were any.
-  void check_suited() const;
+  /// The error for a column or a condition that suited none of the tables so far, if there were any.
+  [[nodiscard]] std::optional<Error> misfit() const;
 
  private:
   /// What became of one condition or column.

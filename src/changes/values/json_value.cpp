@@ -28,11 +28,11 @@ Bytes take_json_content(WireReader& in) {
   in.fail("a length is invalid");
 }
 
-/// MySQL breaks the line after every 76 characters.
+/// As the inside of a JSON string. MySQL breaks the line after every 76 characters.
 void write_base64(Bytes bytes, TextWriter& out) {
   constexpr std::string_view alphabet = "ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789+/";
   for (std::size_t at = 0; at < bytes.size(); at += 3) {
-    if (at > 0 && at % 57 == 0) out.put('\n');
+    if (at > 0 && at % 57 == 0) out.put("\\n");
     const std::size_t count = std::min<std::size_t>(3, bytes.size() - at);
     const std::uint64_t bits = big_endian(bytes.subspan(at, count)) << (8 * (3 - count));
     for (std::size_t place = 0; place < 4; ++place)

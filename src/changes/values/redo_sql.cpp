@@ -28,13 +28,13 @@ class RedoWriter {
     return image[column].kind() != Value::Kind::absent && !definition_.columns[column].generated;
   }
 
-  /// Calls `write` for each column that `wanted` accepts, with a separator between. False if there is none.
-  bool list(std::string_view separator, const auto& wanted, const auto& write) {
+  /// Calls `append` for each column that `wanted` accepts, with a separator between. False if there is none.
+  bool list(std::string_view separator, const auto& wanted, const auto& append) {
     bool any = false;
     for (std::size_t column = 0; column < table_.columns.size(); ++column) {
       if (!wanted(column)) continue;
       if (std::exchange(any, true)) out_ += separator;
-      write(column);
+      append(column);
     }
     return any;
   }

@@ -170,9 +170,9 @@ class JsonSql {
       append_hex_literal(value.content(), out_);
     } else {
       exact_ = false;
-      out_ += "JSON_EXTRACT(JSON_ARRAY(";
-      append_utf8_literal(unquoted, out_);
-      out_ += "), '$[0]')";
+      out_ += "CAST(";
+      append_utf8_literal(text, out_);
+      out_ += " AS JSON)";
     }
   }
 

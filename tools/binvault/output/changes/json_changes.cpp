@@ -1,5 +1,6 @@
 #include <array>
 #include <bit>
+#include <cstring>
 #include <unordered_map>
 
 #include "output/changes/change_printer.h"
@@ -18,6 +19,13 @@ constexpr auto needs_no_escape = [] {
   return plain;
 }();
 
+/// For eight bytes at once: the lowest bit of the result is in the first byte that needs an escape.
+std::uint64_t escape_marks(std::uint64_t word) {
+  constexpr std::uint64_t ones = 0x0101010101010101;
+  const auto equal_to = [word](unsigned byte) { return (word ^ ones * byte) - ones; };
+  return (word | (word - ones * ' ') | (word + ones) | equal_to('"') | equal_to('\\')) & ones * 0x80;
+}
+
 char* write_unicode_escape(char32_t unit, char* out) {
   *out++ = '\\';
   *out++ = 'u';
@@ -28,6 +36,14 @@ char* write_unicode_escape(char32_t unit, char* out) {
 /// Writes whole characters of valid UTF-8 as the inside of a JSON string, in ASCII, and returns the end.
 char* write_escaped(std::string_view text, char* out) {
   for (const char *at = text.data(), *end = at + text.size(); at < end;) {
+    if (std::uint64_t word = 0; end - at >= 8) {
+      std::memcpy(&word, at, sizeof word);
+      std::memcpy(out, &word, sizeof word);
+      const int plain = std::countr_zero(escape_marks(word)) / 8;
+      at += plain;
+      out += plain;
+      if (plain == 8) continue;
+    }
     const auto byte = static_cast<std::uint8_t>(*at++);
     if (needs_no_escape[byte]) {
       *out++ = static_cast<char>(byte);
