@@ -199,6 +199,7 @@ void LocalLog::begin_after(const GtidSet& gtids) {
 }
 
 LocalLog::Purged LocalLog::purge(PurgeRule rule, std::chrono::milliseconds patience, const std::stop_token& stop) {
+  if (before_purge_) before_purge_();
   Purged purged;
   rule.is_archived = [&](const std::string& name) {
     if (archive_.has && !archive_.has(name)) purged.unarchived = name;

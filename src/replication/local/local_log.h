@@ -28,10 +28,12 @@ class LocalLog {
   /// Read-only, under a random UUID, so that a replica takes it for a source that it has never seen.
   LocalLog(LogView logs, LogOptions options);
 
-  // Call these two before any other thread uses this object.
+  // Call these before any other thread uses this object.
   /// Sets where every dump ends. Throws if the logs lack that position.
   void stop_at(const Selection& stop);
   void archive_by(ArchiveHooks hooks) { archive_ = std::move(hooks); }
+  /// Has each purge call `action` first, to carry over what the newer files need of the older ones.
+  void before_purges(std::function<void()> action) { before_purge_ = std::move(action); }
 
   /// Nothing without an archive.
   [[nodiscard]] std::optional<ArchiveStatus> archive_status() const {
@@ -98,6 +100,7 @@ class LocalLog {
   Uuid uuid_;
   Selection bounds_;
   ArchiveHooks archive_;
+  std::function<void()> before_purge_;
 
   mutable std::mutex mutex_;
   std::shared_ptr<Log> log_;  // Null while it cannot be opened.

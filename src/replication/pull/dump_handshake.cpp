@@ -34,20 +34,6 @@ std::string ask_for_gtid_mode(Channel& channel, DumpMode dump_mode) {
       "the source needs gtid_mode=ON and enforce_gtid_consistency=ON; or use --log mirror, which needs no GTIDs");
 }
 
-std::optional<Position> ask_for_end(Channel& channel) {
-  for (const char* statement : {"SHOW BINARY LOG STATUS", "SHOW MASTER STATUS"}) {  // The first is new in 8.2.
-    try {
-      channel.send_command(command_packet(Opcode::query).text(statement));
-      const Row row = read_row(channel);
-      if (row.size() < 2) break;
-      return Position{row[0].value_or(""), sensible(parse_number(row[1].value_or("")), "log position")};
-    } catch (const SqlError& error) {
-      if (error.number() != Errno::syntax && error.number() != Errno::needs_privilege) throw;
-    }
-  }
-  return std::nullopt;
-}
-
 /// The text is `GTID#THREAD`, with commas or colons in between.
 GtidSet parse_owned(std::string text) {
   for (std::size_t mark = 0; (mark = text.find('#')) != std::string::npos;) {
@@ -81,6 +67,20 @@ std::optional<std::string> ask_if_known(Channel& channel, std::string_view varia
 
 Uuid ask_for_uuid(Channel& channel) {
   return sensible(Uuid::parse(ask(channel, "SELECT @@GLOBAL.server_uuid")), "UUID");
+}
+
+std::optional<Position> ask_for_end(Channel& channel) {
+  for (const char* statement : {"SHOW BINARY LOG STATUS", "SHOW MASTER STATUS"}) {  // The first is new in 8.2.
+    try {
+      channel.send_command(command_packet(Opcode::query).text(statement));
+      const Row row = read_row(channel);
+      if (row.size() < 2) break;
+      return Position{row[0].value_or(""), sensible(parse_number(row[1].value_or("")), "log position")};
+    } catch (const SqlError& error) {
+      if (error.number() != Errno::syntax && error.number() != Errno::needs_privilege) throw;
+    }
+  }
+  return std::nullopt;
 }
 
 /// A GTID moves from owned to executed to purged. Asking in that order cannot miss one that moves meanwhile.

@@ -43,6 +43,8 @@ struct SourceFacts {
 /// A global variable. Nothing if the source lacks it.
 [[nodiscard]] std::optional<std::string> ask_if_known(Channel& channel, std::string_view variable);
 [[nodiscard]] Uuid ask_for_uuid(Channel& channel);
+/// The end of the source's log. Nothing without the privilege `REPLICATION CLIENT`.
+[[nodiscard]] std::optional<Position> ask_for_end(Channel& channel);
 /// Fills in the facts about GTIDs.
 void ask_for_gtids(Channel& channel, SourceFacts& facts);
 
