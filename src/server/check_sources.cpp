@@ -73,8 +73,16 @@ class SourcesCheck {
 
   void check_addresses(const Endpoint& endpoint) {
     if (server_.log.mirror) return check_source({endpoint});
+    const std::size_t worked = working_.size();
+    const std::size_t failed = failures_.size();
     for (const std::string& address : look_up_host(endpoint.host, Clock::now() + options_.timeout, {})) {
       attempt({endpoint, address}, [&] { check_source({endpoint, address}); });
+    }
+    // Many servers listen on only one of their name's addresses, so that is worth no warning.
+    for (std::size_t place = failures_.size(); working_.size() > worked && place-- > failed;) {
+      if (failures_[place].answered) continue;
+      say_(cat("It ", failures_[place].error.what(), '.'));
+      failures_.erase(failures_.begin() + static_cast<std::ptrdiff_t>(place));
     }
   }
 

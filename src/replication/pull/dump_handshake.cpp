@@ -154,7 +154,13 @@ GtidSet as_known_to(std::string_view source_version, const GtidSet& gtids) {
 
 void request_dump(Channel& channel, const SourceOptions& options, const ReplicaIdentity& self, DumpRequest request) {
   channel.send_command(Registration{self.server_id}.encode());
-  unless_error(channel.receive());
+  try {
+    unless_error(channel.receive());
+  } catch (const SqlError& error) {
+    // Here MySQL answers as it does to a wrong password.
+    if (error.number() != Errno::access_denied) throw;
+    throw SqlError(error.number(), error.what(), "the login works, but the account needs REPLICATION SLAVE");
+  }
   request.server_id = self.server_id;
   request.blocking = !options.once;
   request.heartbeat_v2 = true;

@@ -28,6 +28,19 @@ std::optional<Uuid> origin_of_last_transaction(const LogView& view) {
   return last ? std::optional(last->gtid.uuid) : std::nullopt;
 }
 
+/// An address that answers, if all that do are of one server. A name like that is a single source, and is used as it
+/// is.
+std::optional<std::size_t> only_server(const Situation& situation) {
+  std::optional<std::size_t> first;
+  for (std::size_t place = 0; place < situation.candidates.size(); ++place) {
+    const Candidate& candidate = situation.candidates[place];
+    if (!candidate.answers) continue;
+    if (!first) first = place;
+    if (candidate.state->uuid != situation.candidates[*first].state->uuid) return std::nullopt;
+  }
+  return first;
+}
+
 Error as_error(const std::exception& failure) {
   const auto* ours = dynamic_cast<const Error*>(&failure);
   return ours != nullptr ? *ours : Error(ErrorCode::io, failure.what());
@@ -248,6 +261,7 @@ void SourceWatch::decide(Situation situation) {
     choice = 0;
   } else if (!choice || !access_.options().once) {
     choice = choose_source(situation);
+    if (!choice && situation.all_asked && entries_.size() == 1) choice = only_server(situation);
   }
   if (choice != situation.in_use) {
     use(*std::next(members_.begin(), static_cast<std::ptrdiff_t>(*choice)), situation.candidates[*choice]);

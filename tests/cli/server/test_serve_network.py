@@ -54,6 +54,16 @@ class Addresses(ServerCase):
         server.wait_for_source(OTHER_UUID)
         self.assertEqual((len(first.dumps), len(second.dumps)), (1, 1))
 
+    def test_a_name_with_one_server_behind_it_is_used_as_a_single_source_is(self):
+        ahead = self.source()
+        ahead.add(2)
+        self.serve_to_exit(*self.pulling(ahead), "--once")
+        behind = self.source(read_only="1", server_uuid=OTHER_UUID)
+        behind.variables["gtid_executed"] = behind.add()
+        under = self.with_hosts(self.secret_file("hosts", "127.0.0.2 db.test\n127.0.0.1 db.test\n"))
+        self.assertIn("fewer transactions", run(*under, *self.command(*self.by_name(behind), "--once")).err)
+        self.assertNotIn("cannot connect", run(*under, *self.command(*self.by_name(behind), "--check")).err)
+
     def test_sigterm_does_not_wait_for_a_name_look_up(self):
         hosts = self.dir / "hosts"
         os.mkfifo(hosts)

@@ -125,6 +125,8 @@ class Honesty(Failovers):
         self.assertEqual(server.metrics()["source_errors_total"], 0)
         primary.sql("REVOKE REPLICATION SLAVE ON *.* FROM repl@'127.0.0.1'")
         self.assertIn("REPLICATION SLAVE", check(primary, 1))
+        server.stop()
+        self.assertIn("REPLICATION SLAVE", self.serve_to_exit(*self.pulling(primary), "--once", status=1))
 
 
 @unittest.skipUnless(os.environ.get("BINVAULT_LONG"), "takes minutes; set BINVAULT_LONG=1")
