@@ -11,6 +11,7 @@
 #include "replication/pull/mirror_probe.h"
 #include "replication/pull/resume_point.h"
 #include "replication/pull/source_probe.h"
+#include "replication/schema/snapshotter.h"
 #include "server/source_settings.h"
 
 namespace binvault::replication {
@@ -93,6 +94,7 @@ class SourcesCheck {
     say_(cat("It can log in to the source ", source.to_string(), " (", version, state.writable() ? "" : ", read-only",
              ") and start a dump."));
     review_settings(probe, state, source.to_string(), say_);
+    say_(check_snapshots(access_, source));
     working_.push_back({source, std::move(state)});
   }
 

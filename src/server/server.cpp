@@ -10,6 +10,7 @@
 #include "binvault/diagnostics.h"
 #include "binvault/replication.h"
 #include "replication/pull/puller.h"
+#include "replication/schema/snapshotter.h"
 #include "replication/send/listener.h"
 #include "server/metrics/monitor.h"
 #include "server/options.h"
@@ -36,10 +37,14 @@ class Server::State {
       local_log_->stop_at({.stop = options_.stop, .stop_time = options_.stop_time});
     if (options_.source) puller_.emplace(*source_access_, *local_log_);
     if (puller_ && listener_) puller_->want_row_settings();
+    if (options_.read_only) return;
+    snapshotter_.emplace(*local_log_, puller_ ? &*source_access_ : nullptr, puller_ ? &puller_->status() : nullptr);
+    local_log_->before_purges([this] { snapshotter_->catch_up(); });
   }
 
   ~State() {
     const Logger::Scope scope(logger_);
+    snapshotter_.reset();
     puller_.reset();
     local_log_.reset();
   }
@@ -96,9 +101,18 @@ class Server::State {
     const std::jthread watching = start_if(monitor_.has_value(), std::bind_front(&State::watch, this));
     const std::jthread retention =
         start_if(!options_.read_only, std::bind_front(run_retention, std::ref(*local_log_), std::cref(options_)));
-    if (puller_) return puller_->run(listener_ || monitor_ ? Puller::AtGap::give_up : Puller::AtGap::fail, stop);
+    const bool once = options_.source && options_.source->once;
+    const std::jthread snapshots =
+        start_if(snapshotter_ && !once, [this](const std::stop_token& end) { snapshotter_->run(end); });
+    if (puller_) return pull(once, stop);
     while (pause_for(std::chrono::hours(1), stop)) {
     }
+  }
+
+  void pull(bool once, const std::stop_token& stop) {
+    if (once) snapshotter_->before_single_pull(stop);
+    puller_->run(listener_ || monitor_ ? Puller::AtGap::give_up : Puller::AtGap::fail, stop);
+    if (once) snapshotter_->after_single_pull(stop);
   }
 
   void serve(const std::stop_token& stop) {
@@ -129,6 +143,7 @@ class Server::State {
   std::optional<Monitor> monitor_;
   std::optional<LocalLog> local_log_;
   std::optional<Puller> puller_;
+  std::optional<Snapshotter> snapshotter_;
 };
 
 Server::Server(const std::filesystem::path& directory, ServerOptions options)

@@ -4,6 +4,7 @@
 
 #include "commands/commands.h"
 #include "framework/interrupt.h"
+#include "options/schema.h"
 #include "options/selection.h"
 #include "output/changes/change_printer.h"
 #include "output/console.h"
@@ -80,6 +81,7 @@ Exit run_changes(const Arguments& arguments) {
                         .follow = follow,
                         .warn_of_ddl = arguments.has("sql")};
   const LogView logs = open_logs(arguments);
+  options.definitions = definition_sources(arguments);
   if (!follow) options.progress = progress_bar();
   ChangeReader reader = judging_options([&] { return ChangeReader(logs, selection, options); });
   if (follow) {
@@ -101,7 +103,7 @@ Command changes_command() {
       "number. It fails if the logs do not cover what was asked for, or if --where cannot be judged for a row.",
       "binvault changes archive --keyring keys.db --table shop.orders --where id=4711",
       {"PATH", Operand::Count::one},
-      with_reading_options(
+      with_schema_options(with_reading_options(
           {table_option("Only rows of this table."),
            {"where", "COLUMN=VALUE",
             "Only rows that had this value before or after. Also != < <= > >= and NULL. May be repeated.", false, true},
@@ -111,7 +113,7 @@ Command changes_command() {
            {"csv", "", "Print a line of CSV for each row."},
            {"sql", "", "Print statements that redo the changes."},
            {"character-set", "NAME", "Read strings in this character set where theirs is not known."},
-           {"allow-gaps", "", "Show what there is, and warn of what is missing or damaged."}}),
+           {"allow-gaps", "", "Show what there is, and warn of what is missing or damaged."}})),
       run_changes};
 }
 
