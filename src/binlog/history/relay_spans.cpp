@@ -13,6 +13,8 @@ bool has_whole_head(const StoredFile& file, Keyring* keyring) try {
   if (inspect(file).plain_size < least_size) return false;
   static_cast<void>(FileHead::read(file, keyring));
   return true;
+} catch (const io::Unreachable&) {
+  throw;
 } catch (const Error& error) {
   const ErrorCode code = error.code();
   if (code == ErrorCode::bad_keyring || code == ErrorCode::key_missing || code == ErrorCode::unsupported) return true;
