@@ -70,8 +70,15 @@ void Service::run(const std::stop_token& stop) {
   const Logger::Scope scope(state_->logger);
   archive::Archiver& archiver = *state_->archiver;
   const auto push_and_apply_retention = [&] {
-    const archive::Pushed pushed = archiver.push({}, stop);
+    archive::Pushed pushed = archiver.push({}, stop);
     state_->server->apply_retention(stop);
+    // Retention stops at a bad copy, which the next push repairs.
+    for (bool repaired = true; repaired && pushed.problems.empty() && !archiver.status().error.empty();) {
+      const std::size_t files = pushed.files;
+      pushed = archiver.push({}, stop);
+      repaired = pushed.files > files;
+      state_->server->apply_retention(stop);
+    }
     if (!pushed.problems.empty()) throw Error(pushed.problems.front().error);
   };
   // With `once`, pulling gets one attempt, so room must be made first.
