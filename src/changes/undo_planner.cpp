@@ -330,7 +330,11 @@ void UndoPlanner::take_ddl(const binlog::Statement& statement, rows::Effect effe
                            const std::vector<rows::TableEffect>& effects) {
   // A table that exists is not created again: CREATE TABLE IF NOT EXISTS is logged even if it does nothing.
   if (effect != rows::Effect::creates) {
-    if (const auto altered = schema_.altered_by(effects)) {
+    auto altered = schema_.altered_by(effects);
+    // Where a name cannot be read for certain, as in GBK, the ASCII at its start still rules out most tables.
+    const auto is_unnamed = [](const rows::TableEffect& one) { return one.table.database.empty(); };
+    if (!altered && std::ranges::any_of(effects, is_unnamed)) altered = rows::table_touched(statement, table_names_);
+    if (altered) {
       refuse(cat("has altered ", printable(*altered), " since, with ", in_quotes(statement)), use_a_backup);
     }
     const auto empties = [&](const rows::TableEffect& one) {

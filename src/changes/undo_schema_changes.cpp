@@ -95,7 +95,7 @@ std::vector<std::string> SchemaWatch::meant_by(const rows::NamedTable& name) con
 
 std::optional<std::string> SchemaWatch::altered_by(const std::vector<rows::TableEffect>& effects) const {
   for (const rows::TableEffect& effect : effects) {
-    if (effect.kind == rows::TableEffect::Kind::keeps_rows) continue;
+    if (effect.kind == rows::TableEffect::Kind::keeps_rows || effect.table.database.empty()) continue;
     for (const TableId& id : watched_) {
       const bool replaces = effect.kind == rows::TableEffect::Kind::renames && may_be(effect.to, id);
       if (!replaces && !may_be(effect.table, id)) continue;

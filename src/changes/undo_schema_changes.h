@@ -18,7 +18,8 @@ class SchemaWatch {
   /// Takes a statement that is not reversed, with its `table_effects`.
   void take_statement(const binlog::Statement& statement, const std::vector<binlog::rows::TableEffect>& effects);
 
-  /// The first watched table that these effects may have given other columns or rows, as the statement names it.
+  /// The first watched table that these effects may have given other columns or rows, or its database.
+  /// An effect that names no table does not count.
   [[nodiscard]] std::optional<std::string> altered_by(const std::vector<binlog::rows::TableEffect>& effects) const;
   /// The watched tables that this name may mean, as `DB.NAME`.
   [[nodiscard]] std::vector<std::string> meant_by(const binlog::rows::NamedTable& name) const;

@@ -271,7 +271,7 @@ class Undo(OnServer):
 
     def test_a_generated_column_is_computed_in_the_zone_that_wrote_it(self):
         self.server.sql("""SET GLOBAL time_zone = '+00:00'; CREATE DATABASE d; CREATE TABLE d.other (i INT);
-            CREATE TABLE d.t (n INT, made TIMESTAMP, day DATE AS (DATE(made)) STORED)""")
+            CREATE TABLE d.t (id INT PRIMARY KEY DEFAULT 1, n INT, made TIMESTAMP, day DATE AS (DATE(made)) STORED)""")
         east = "SET time_zone = '+09:00';"
         for mistake in f"{east} UPDATE d.t SET n = 5", "DELETE FROM d.t", "UPDATE d.t SET n = 5", f"{east} BEGIN; INSERT d.other VALUES (1); UPDATE d.t SET n = 5; COMMIT":
             with self.subTest(mistake):
