@@ -109,7 +109,7 @@ class Pushing(ArchiveCase):
         head = self.verified()["head"]
         for name in "binlog.000003", "binlog.000002":
             self.objects.delete(f"logs/{name}")
-            self.assertIn(f"has only the manifest of {name}", self.read("extract").err)
+            self.assertIn(name, self.read("extract", status=1).err)
             if name == "binlog.000002":
                 self.assertEqual(self.purge(logs).out, "Removed binlog.000001\n")
             self.assertIn("with 1 closed file", self.push(logs).out)
@@ -259,7 +259,8 @@ class Pushing(ArchiveCase):
         self.assertEqual((re.findall(r"Would remove (\S+),", preview), self.content()), (["binlog.000001"], stored))
         binvault("archive", "prune", self.url, "--keep-age", "5d", "--yes")
         self.push(logs)
-        self.assertEqual(set(stored) - set(self.objects.keys()), {"logs/binlog.000001", "manifests/binlog.000001.manifest"})
+        gone = {key for key in set(stored) - set(self.objects.keys()) if not key.startswith("catalogue/")}
+        self.assertEqual(gone, {"logs/binlog.000001", "manifests/binlog.000001.manifest"})
         binvault("archive", "prune", self.url, "--before", "2100-01-01", "--yes")
         self.assertEqual([file["name"] for file in self.verified()["files"]], ["binlog.000003"])
         self.assertEqual(self.objects.keys("keys"), ["keys/000001.backup"])

@@ -224,11 +224,11 @@ void PushSession::take(bool followed, const ByteSink& tap) {
   current_is_done_ = closed || followed;
   if (closed_there && !current_is_done_) {
     // Readers take the closed file, so pieces would add nothing that they can see.
-    if (log.header_size() + log.size() > there->log->size) {
-      throw Error(ErrorCode::exists, cat("the archive has a shorter ", log.name(), ", which is closed"),
-                  "it is replaced once this file is closed too, as by FLUSH BINARY LOGS");
-    }
-    return upload_state_.note_end({log.name(), log.size()});
+    const std::uint64_t end = there->log->size - std::min(there->log->size, log.header_size());
+    upload_state_.note_end({log.name(), end});
+    if (log.size() <= end) return;
+    throw Error(ErrorCode::exists, cat("the archive has a shorter ", log.name(), ", which is closed"),
+                "it is replaced once this file is closed too, as by FLUSH BINARY LOGS");
   }
   if (in_pieces) take_pieces(log);
   if (in_pieces && !closed) {

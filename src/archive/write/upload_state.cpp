@@ -168,6 +168,9 @@ ArchiveStatus UploadState::status() const {
   ArchiveStatus status = status_;
   status.lag = std::chrono::ceil<std::chrono::milliseconds>(now - caught_up_.time);
   if (status.error.empty() && !problems_.empty()) status.error = explain(problems_.begin()->second);
+  if (status.error.empty() && !suspects_.empty()) {
+    status.error = "the archive's copy of " + *suspects_.begin() + " is not sound, and is about to be repaired";
+  }
   return status;
 }
 
