@@ -228,6 +228,7 @@ TEST_CASE("a probe reports just the conditions that the store honours") {
   const auto [replies, create, upload] = GENERATE_COPY(table<Strings, bool, bool>({
       {{taken, begun, part, taken, ok("")}, true, true},
       {{taken, begun, part, completed}, true, false},
+      {{taken, begun, part, failure(409, "ConditionalRequestConflict"), ok("")}, true, false},
       {{ok(""), taken, begun, part, ok("")}, true, false},
       {{ok(""), failure(400, "InvalidRequest"), ok(""), begun, part, ok("")}, false, false},
   }));
@@ -297,8 +298,7 @@ Strings version_pages(std::vector<Change> changes, std::size_t page_size, bool m
   return pages;
 }
 
-TEST_CASE("a bucket as of any time has what a replay of its changes up to that time leaves") {
-  const unsigned seed = GENERATE(range(0U, 40U));
+void check_random_history(unsigned seed) {
   CAPTURE(seed);
   std::mt19937 random(seed);
   const auto below = [&](int limit) { return static_cast<int>(random() % static_cast<unsigned>(limit)); };
@@ -328,6 +328,10 @@ TEST_CASE("a bucket as of any time has what a replay of its changes up to that t
     CHECK(bucket.store->read(key, 0, byte));
     CHECK(bucket.request_lines().back() == cat("GET /bucket/p/", key, "?versionId=", id));
   }
+}
+
+TEST_CASE("a bucket as of any time has what a replay of its changes up to that time leaves") {
+  for (unsigned seed = 0; seed < 40; ++seed) check_random_history(seed);
 }
 
 TEST_CASE("only a bucket with versions is read as of a time, and it is never written") {

@@ -38,6 +38,8 @@ bool is_honoured(const std::function<bool()>& overwrite) {
   } catch (const Refused& refused) {
     if (refused.status() == 400 || refused.status() == 403 || refused.status() == 501) return false;
     throw;
+  } catch (const UploadLost&) {
+    return false;  // Another probe may have met this one. That proves nothing, so take the careful way.
   }
 }
 

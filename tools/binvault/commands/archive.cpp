@@ -19,7 +19,7 @@ namespace {
 Exit push_and_follow(archive::Archiver& archiver, const Arguments& arguments) {
   static_cast<void>(find_logs(arguments.path()));  // A wrong path is not worth waiting for.
   // Checks now that the archive accepts these logs. After a reset, no push would show that until a transaction came.
-  static_cast<void>(archiver.check(std::chrono::seconds(2)));
+  archiver.check_refusals(std::chrono::seconds(2));
   start_server_log("info");
   const StopOnSignal stop;
   report(Severity::info, "archiving " + arguments.path().native() + " to " + *arguments.get("to"));
@@ -74,8 +74,10 @@ Exit run_archive_prune(const Arguments& arguments) {
       before ? *before : std::chrono::floor<std::chrono::seconds>(std::chrono::system_clock::now()) - *age;
   const bool remove = arguments.has("yes");
   const auto keyring = optional_keyring(arguments);
-  const auto removals = judging_options(
-      [&] { return archive::prune(url, limit, remove ? Prune::remove : Prune::preview, keyring.get()); });
+  const auto removals = judging_options([&] {
+    return archive::prune(url, limit, remove ? Prune::remove : Prune::preview, keyring.get(),
+                          writing_options(arguments));
+  });
   for (const auto& removal : removals)
     print((remove ? "Removed " : "Would remove ") + removal.name + ", " + removal.reason);
   if (removals.empty()) print("Nothing to remove.");
