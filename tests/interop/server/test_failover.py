@@ -71,6 +71,7 @@ class Drill(Failovers):
         a.sql("STOP REPLICA")
         b.sql(changes(21, 23))
         lost = b.value(f"GTID_SUBTRACT(@@gtid_executed, '{a.gtid_executed()}')")
+        lost_rows = b.sql("SELECT * FROM d.t WHERE id BETWEEN 21 AND 23")
         os.kill(int((b.dir / "mysql.pid").read_text()), signal.SIGSTOP)
         before = self.acknowledged(a)
         self.promote(a)
@@ -89,7 +90,6 @@ class Drill(Failovers):
         server.wait_until(lambda: server.metrics()["archive_lag_seconds"] == 0, "the archive has everything")
         server.stop()
 
-        lost_rows = b.sql("SELECT * FROM d.t WHERE id BETWEEN 21 AND 23")
         for logs in self.store, archive:
             self.restore(b, logs)
             self.assertEqual(held(b), held(a))
