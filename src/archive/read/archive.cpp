@@ -171,8 +171,14 @@ void Archive::list_again(Scope scope) {
   marks_ = listing_.meta;
 }
 
-/// Readers notice a log that is missing between two others. If the oldest or newest is, only its manifest shows that.
+/// Readers notice a log that is missing between two others. If the oldest or newest is, and the catalogue does not name
+/// it, only its manifest shows that.
 void Archive::warn_of_lost_files(const Contents& contents) const {
+  if (!contents.hidden.empty()) {
+    report(Severity::warning, cat(location_.url, " has ", contents.hidden.back().name,
+                                  ", which meta/pruned hides, since files after it are "
+                                  "missing; put those back too, or delete the mark"));
+  }
   const std::vector<std::string>& lost = contents.lost;
   if (lost.empty() || (lost.size() == 1 && store_->describe(log_key(lost.back())))) return;
   report(Severity::warning, cat(location_.url, " has only the manifest of ", lost.back(),
