@@ -80,10 +80,10 @@ Objection find_objection(const KeyedLog& copy, const KeyedLog& original, std::ui
   if (!original.file.present()) return object(Doubt::unreadable, "the original is missing");
   if (lacks_its_manifest(LogFile::open_locked(copy.file))) return object(Doubt::damaged, "the copy has no manifest");
   auto own = tolerate(Unreadable::damaged | Unreadable::no_key,
-                      [&] { return LogFile::open(original.file, original.keyring); });
+                      [&] { return LogFile::open_directly(original.file, original.keyring); });
   std::optional<LogFile> theirs;
   try {
-    theirs = LogFile::open(copy.file, copy.keyring);
+    theirs = LogFile::open_directly(copy.file, copy.keyring);
   } catch (const Error& error) {
     if (!is_one_of(Unreadable::no_key, error)) throw;
     return own ? object(Doubt::no_key, cat("the copy cannot be opened: ", error.what()))
