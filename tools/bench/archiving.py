@@ -137,6 +137,7 @@ def delayed(directory: Path, store: Minio) -> Iterator[Path]:
     """Sends requests through a proxy that holds each for a while. Gives the file that has a line for each."""
     folder, port = emptied(directory / "proxy"), free_port()
     (folder / "delay").write_text(str(DELAY))
+    (folder / "requests").touch()
     with subprocess.Popen([str(word) for word in (PROXY, port, store.endpoint.rpartition(":")[2], folder)]) as proxy:
         try:
             wait_until(lambda: listens(port), "the proxy listens")
