@@ -77,7 +77,8 @@ class ChangingSource : public DefinitionServer {
         continue;
       }
       session.append(gtid_event({source_uuid, static_cast<std::int64_t>(sent_)}));
-      session.append(query_event(sql, "d"));
+      // Dated long ago, or a reader would wait for the snapshot that follows it.
+      session.append(OwnedEvent({EventType::query, 1000}, query_event(sql, "d").view().body()));
       session.commit();
     }
   }

@@ -24,7 +24,7 @@ class Snapshots(ServerCase):
     def live(self, source, user="repl"):
         return "--schema-from", f"127.0.0.1:{source.port}", "--schema-user", user, "--schema-password-file", self.passwords["repl"]
 
-    def test_the_grant_a_single_pull_a_purge_and_a_live_server(self):
+    def test_the_grant_a_single_pull_a_purge_an_archive_and_a_live_server(self):
         source = self.mysql("source", *SMALL, "--lower-case-table-names=0", "--loose-innodb-native-foreign-keys=ON")
         source.sql("""CREATE DATABASE d; USE d; CREATE TABLE t (id INT PRIMARY KEY, a INT); CREATE TABLE T (x INT, y INT);
             CREATE TABLE child (id INT, FOREIGN KEY (id) REFERENCES t (id) ON DELETE CASCADE); INSERT t VALUES (1, 1);
@@ -60,6 +60,10 @@ class Snapshots(ServerCase):
         said = self.serve_to_exit(*self.pulling(server), "--once", "--server-id", "77", store=second)
         self.assertIn("no information_schema", said)
         server.stop()
+
+        archive = f"file://{self.dir}/archive"
+        binvault("archive", "push", self.store, "--to", archive, "--keyring", self.keys, "--no-keys")
+        self.assertEqual(self.names(store=archive), ["id,a", "id,b"])
 
     def test_a_mirror_without_gtids_and_logs_that_begin_after_a_purge(self):
         source = self.mysql("source", *SMALL, "--gtid-mode=OFF")
