@@ -123,6 +123,19 @@ class Recovering(Page):
             "Replay through a pipe": restore_again})
         self.assertEqual((target.gtid_executed(), target.sql(TOTALS)), (f"{UUID}:1-24", [["200", "0"]]))
 
+    def test_failover(self):
+        shutil.copytree(ROOT / "tests/data/failover", self.home, dirs_exist_ok=True)
+        (self.home / "keys.db").chmod(0o600)
+        self.env["BINVAULT_KEYRING"] = "keys.db"
+        primary, orders = self.mysql("primary"), "SELECT GROUP_CONCAT(id ORDER BY id), SUM(total) FROM shop.orders"
+
+        def promote():
+            self.shell.type("binvault extract logs | mysqlbinlog - | mysql\n")
+            self.assertEqual(primary.sql(orders), [["1,2,3,5,6", "270"]])
+
+        self.follow("docs/guides/failover.md", primary, {"Apply them to the new primary": promote})
+        self.assertEqual(primary.sql(orders), [["1,2,3,4,5,6", "335"]])
+
     def test_mysql(self):
         source = self.shop()
         self.follow("docs/guides/mysql.md", before={"Give logs and keys to MySQL": source.stop})
