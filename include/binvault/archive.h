@@ -69,13 +69,13 @@ class Mount {
 
 struct PushOptions {
   std::shared_ptr<Keyring> keyring{};  ///< Opens the logs.
-  /// Seals their keys in the archive. Without one, `no_keys` must be set.
+  /// Seals the logs' master keys in the archive. Without a passphrase, `no_keys` must be set.
   std::optional<Secret> passphrase{};
   bool no_keys = false;
   bool allow_plain_logs = false;
   /// Replace the archive's writer, if these logs continue its history. A directory from `pull` does that by itself.
   bool take_over = false;
-  std::chrono::milliseconds interval = std::chrono::seconds(1);  ///< Of `follow`.
+  std::chrono::milliseconds interval = std::chrono::seconds(1);  ///< The time between uploads in `Archiver::follow`.
   DiagnosticSink diagnostics{};                                  ///< Hears this archiver. By default the global sink.
   /// Never delete or overwrite an object. `prune`, run with other credentials, tidies up.
   bool append_only = false;
@@ -83,9 +83,9 @@ struct PushOptions {
 };
 
 struct Pushed {
-  std::size_t files = 0;  ///< Closed ones that went up.
+  std::size_t files = 0;  ///< How many closed files were uploaded.
   std::uint64_t bytes = 0;
-  std::optional<Position> end{};  ///< Of the archive. Nothing while the logs have no transaction.
+  std::optional<Position> end{};  ///< Where the archive ends. Nothing while the logs have no transaction.
   /// Files that are missing or damaged, or do not follow the one before. All others went up.
   std::vector<FileProblem> problems{};
 };
@@ -109,7 +109,7 @@ class Archiver {
   void check_refusals(std::chrono::milliseconds patience);
   /// Uploads all that the archive lacks.
   Pushed push(const Progress& progress = {}, const std::stop_token& stop = {});
-  /// Does that every interval, and rides out failures, which it tells through `report`. It throws only a refusal.
+  /// Calls `push` every interval, and rides out failures, which it tells through `report`. It throws only a refusal.
   /// After `stop` it goes on for at most two seconds. Returns whether the archive then has every transaction.
   bool follow(const std::stop_token& stop);
 
@@ -137,8 +137,8 @@ class Archiver {
 [[nodiscard]] Report pull(const std::string& url, const std::filesystem::path& directory, Keyring* keyring,
                           const Progress& progress, const Assurance& assurance, const StoreOptions& store);
 
-/// The oldest files that were last written before this time. The newest file and all keys stay. `keyring` may be null,
-/// as for `purge`.
+/// Prunes the archive's oldest files that were last written before the given time. The newest file and all keys stay.
+/// `keyring` may be null, as for `purge`.
 std::vector<Removal> prune(const std::string& url, std::chrono::sys_seconds before, Prune prune, Keyring* keyring);
 std::vector<Removal> prune(const std::string& url, std::chrono::sys_seconds before, Prune prune, Keyring* keyring,
                            const StoreOptions& store);

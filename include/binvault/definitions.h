@@ -59,7 +59,7 @@ struct TableDefinition {
   std::vector<ColumnDefinition> columns{};
   KeyColumns primary_key{};  ///< Empty if it has none.
   std::vector<KeyColumns> unique_keys{};
-  std::vector<ForeignKey> foreign_keys{};  ///< Those by which this table refers to others.
+  std::vector<ForeignKey> foreign_keys{};  ///< The foreign keys by which this table refers to others.
 
   bool operator==(const TableDefinition&) const = default;
 };

@@ -73,7 +73,7 @@ class Event {
     return bytes_.subspan(header_size, bytes_.size() - header_size - (has_checksum_ ? checksum_size : 0));
   }
   [[nodiscard]] bool has_checksum() const noexcept { return has_checksum_; }
-  /// True as well if there is no checksum.
+  /// Whether the event's checksum is correct. True if it has none.
   [[nodiscard]] bool checksum_matches() const noexcept;
 
  private:

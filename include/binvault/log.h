@@ -86,7 +86,7 @@ class Log {
   /// checksum setting hold from here on. Call it whenever the source starts a file, and the source's logical
   /// clocks are kept. Clocks that do not rise within a file are replaced by serial ones.
   void rotate(const Event& format_description);
-  /// Declares that a log without any GTID begins after these. Its empty files go.
+  /// Declares that a log without any GTID begins after `gtids`. Its existing, empty files are removed.
   void set_gtid_purged(const GtidSet& gtids, LogKind kind = LogKind::binary);
   /// Stops at the first file that a reader holds. Returns the names of the files that it removed.
   std::vector<std::string> purge(const PurgeRule& rule, LogKind kind = LogKind::binary);

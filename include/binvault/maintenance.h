@@ -40,7 +40,7 @@ struct ArchiveStatus {
   enum class State { starting, working, failing, refused };
 
   State state = State::starting;
-  /// Since the archive last had all that the directory had. Zero while it still does.
+  /// The time since the archive last had all that the directory had. Zero while it still does.
   std::chrono::milliseconds lag{};
   std::string error{};  ///< Why it fails or was refused, or what keeps one file out of it. Empty if all is well.
   std::uint64_t uploaded_bytes = 0;

@@ -92,8 +92,8 @@ struct Selection {
   bool allow_gaps = false;    ///< Read on past missing files and damage, with a warning for each.
   /// If there are any: only transactions with row events for such a table. Each is `DB.NAME`, where `*` is any text.
   std::vector<std::string> tables{};
-  /// Only the transactions that forks left behind, which are otherwise left out. A stop before a fork keeps its ones
-  /// in.
+  /// Select only the transactions that forks abandoned. Otherwise those are left out, except that a selection that
+  /// stops before a fork keeps that fork's transactions in.
   bool abandoned = false;
   /// Told which abandoned transactions a reader is about to leave out. By default that is reported as information.
   std::function<void(const GtidSet&)> on_abandoned{};

@@ -11,7 +11,8 @@ struct ReplayOptions {
   SourceOptions target{};
   Endpoint listen{"127.0.0.1", 0};      ///< Where the target fetches from. Port 0 takes any free port.
   std::optional<Endpoint> advertise{};  ///< What the target calls that place, if not the same.
-  unsigned workers = 16;                ///< A parallel applier gets at least this many, if the account may see to it.
+  unsigned workers =
+      16;  ///< The least number of workers for a parallel applier, if the account may change that setting.
   /// Told of the check of the logs, and then of the applying. If it throws, the target is first put back in order.
   Progress progress{};
 };

@@ -92,7 +92,8 @@ struct ListenOptions {
 /// What a server asks of whoever archives its directory. Any thread may call these. Only `prove` may wait for the
 /// store.
 struct ArchiveHooks {
-  std::function<bool(const std::string& file)> has{};  ///< Retention and `PURGE` spare the other files.
+  std::function<bool(const std::string& file)>
+      has{};  ///< Whether the archive has this file. Retention and `PURGE` keep any file that it lacks.
   std::function<ArchiveStatus()> status{};
   /// Optional. After a "no" from `has`, waits for up to `patience` until that would be a "yes".
   std::function<bool(const std::string& file, std::chrono::milliseconds patience)> prove{};

@@ -59,7 +59,7 @@ class Session {
   /// `Log::sync` returns, though the log writes queued commits within milliseconds by itself.
   Position queue_commit();
 
-  /// Of the last transaction that this session committed or queued.
+  /// The GTID of the last transaction that this session committed or queued.
   [[nodiscard]] const std::optional<Gtid>& last_gtid() const noexcept;
 
  private:

@@ -41,7 +41,7 @@ class SourcesCheck {
       attempt({endpoint}, [&] { check_addresses(endpoint); });
     }
     if (working_.empty()) {
-      // A source that answered has the most to tell.
+      // Report a source that answered first, since its error is the most informative.
       std::stable_partition(failures_.begin(), failures_.end(), [](const Failure& one) { return one.answered; });
     }
     const auto fatal = working_.empty() ? failures_.begin() : std::ranges::find_if(failures_, &Failure::refused);
@@ -56,7 +56,7 @@ class SourcesCheck {
   struct Failure {
     Error error;
     bool answered;
-    bool refused;  // It would still refuse after a promotion, so the list would not survive a failover.
+    bool refused;  // The source refused this server. It would after a promotion too, so a failover to it would fail.
   };
   struct Working {
     SourceAddress source;

@@ -119,7 +119,7 @@ bool Secrets::put(const keyring::EntryName& name, const keyring::Entry& entry, s
   const auto written = reply.written();
   if (!written) connection_.fail(reply, cat("write ", printable(name.id), " to ", printable(place_)));
   if (!written->expires) return true;
-  // Left there, the key would be taken for the current one at the next start.
+  // Remove a new key that Vault would expire. Otherwise the next start would take it for the current key.
   const std::string danger = cat("Vault would delete ", printable(name.id), " by itself after a while");
   try {
     if (last == 0) erase(name);

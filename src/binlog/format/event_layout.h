@@ -22,7 +22,7 @@ inline constexpr std::size_t flags_at = 17;
   return crc32_gzip_refl(so_far, bytes.data(), bytes.size());
 }
 
-/// For a whole event that has a checksum, and is no format description.
+/// Whether the event's checksum is correct. The event must be whole, have a checksum, and not be a format description.
 [[nodiscard]] inline bool checksum_holds(Bytes event) noexcept {
   const std::size_t content = event.size() - Event::checksum_size;
   return crc32(event.first(content)) == load<std::uint32_t>(&event[content]);

@@ -32,7 +32,7 @@ std::string_view take_field(std::optional<std::string_view>& text, char separato
   return trim(field);
 }
 
-/// The client prints line breaks as `\n`, and a dump puts the set in quotes.
+/// Cleans up a pasted GTID set: the `mysql` client prints line breaks as `\n`, and a dump puts the set in quotes.
 std::string without_paste_marks(std::string_view text) {
   text = trim(text);
   if (text.size() >= 2 && text.front() == text.back() && (text.front() == '\'' || text.front() == '"')) {

@@ -24,7 +24,7 @@ struct GtidFields {
   /// In microseconds. Before MySQL 8.0 the event ends ahead of this.
   std::optional<std::uint64_t> commit_time{};
   std::optional<std::uint64_t> original_commit_time{};
-  std::uint64_t transaction_size = 0;  ///< This event included.
+  std::uint64_t transaction_size = 0;  ///< The transaction's size in bytes, including this GTID event.
   std::string later_fields{};          ///< Server versions and whatever MySQL adds, as they are encoded.
 
   /// The fields for a new transaction that originates in this log, at the present time.

@@ -24,7 +24,7 @@ enum class MetadataField : std::uint8_t {
   vector_dimensions = 13,
 };
 
-/// Most fields have an entry for each column of certain types.
+/// The columns that one metadata field describes. Most fields have one entry for each column of certain types.
 using FieldColumns = std::vector<MappedColumn*>;
 
 FieldColumns columns_of(TableMap& map, std::initializer_list<ColumnType> types = {}) {
@@ -58,7 +58,7 @@ void read_numbers(WireReader& in, const FieldColumns& columns, std::optional<std
   read_entries(in, columns, member, [&] { return small_number(in); });
 }
 
-/// The commonest collation, and then an index and a collation for each column that has another.
+/// Reads a field that holds the commonest collation, and then an index and a collation for each column that differs.
 void read_default_collation(WireReader& in, const FieldColumns& columns) {
   std::optional<std::uint32_t> usual;
   std::size_t at = 0;

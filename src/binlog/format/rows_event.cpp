@@ -115,7 +115,8 @@ bool RowsEvent::step(Image* before, Image* after) {
   return true;
 }
 
-/// A bit for each of the table's JSON columns, whether or not the image has it.
+/// Reads the bitmap that marks which JSON values are logged as diffs. It has a bit for each of the table's JSON
+/// columns, even those that the image lacks.
 Bytes RowsEvent::read_diff_bits() {
   const std::uint64_t options = in_.packed();
   if (options > 1) throw Error(ErrorCode::unsupported, cat("a row has the unknown value options ", options));

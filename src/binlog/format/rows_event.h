@@ -13,7 +13,7 @@ struct Cell {
   enum class State : std::uint8_t { absent, null, value, json_diff };
 
   State state = State::absent;
-  Bytes bytes{};  ///< With the length that goes before them, if there is one.
+  Bytes bytes{};  ///< The value's encoded bytes, including its length prefix if it has one.
 };
 
 /// A cell for each column of the table. Empty on the side where the row does not exist.
@@ -46,9 +46,10 @@ class RowsEvent {
   [[nodiscard]] bool old_layout() const noexcept;
   /// Whether a new JSON value may be given as its difference from the old one.
   [[nodiscard]] bool may_have_diffs() const noexcept;
-  /// Whether the rows' old images have this column. True for an insert.
+  /// Whether the event logs this column in its before images. An insert has no before image, and counts as having every
+  /// column.
   [[nodiscard]] bool had(std::size_t column) const noexcept;
-  /// Whether its images have every column.
+  /// Whether the event's row images include every column of the table.
   [[nodiscard]] bool full() const;
 
   /// Fills `row` with views of the next row. False if there is none.

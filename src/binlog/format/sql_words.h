@@ -16,7 +16,7 @@ struct Dialect {
   static constexpr std::uint64_t no_backslash_escapes = 1U << 20;
 
   std::uint64_t sql_mode = 0;
-  unsigned collation = 0;  ///< The client's, or 0 if it is not known.
+  unsigned collation = 0;  ///< The client's collation number, or 0 if it is not known.
 
   /// MySQL logs the collation after at most four other variables.
   static Dialect of(const Statement& statement) {

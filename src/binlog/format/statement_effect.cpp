@@ -51,7 +51,8 @@ bool may_name(const Statement& statement, const TablePatterns& tables, std::stri
   return !plain && !Dialect::of(statement).is_utf8() && tables.may_start_like(cat(database, '.', table));
 }
 
-/// Reads DDL as far as it takes to tell its effects. Whatever it does not know `changes` the table.
+/// Parses DDL just far enough to tell its effects on tables. Syntax that it does not recognise gets the effect
+/// `changes`.
 class DdlReader {
  public:
   /// `plain` is false if the statement failed or used a temporary table, so that it may not have done what it says.
@@ -88,7 +89,7 @@ class DdlReader {
   /// Whether quotes may have been misread, in the text so far.
   [[nodiscard]] bool misread(std::string_view text) const { return dialect_.hides_quotes() && !is_ascii(text); }
 
-  /// Stands for every table if there is no name to read.
+  /// Reads a table's name. If there is none to read, the result stands for every table.
   NamedTable take_name() {
     words_.accept({"."});
     if (!words_.at_name()) return {};
@@ -133,7 +134,8 @@ class DdlReader {
   void read_create() {
     if (words_.accept({"OR"})) words_.accept({"REPLACE"});
     if (accept_table()) {
-      // With IF NOT EXISTS it leaves a table that was there as it is, and nothing was known of one that was not.
+      // CREATE TABLE IF NOT EXISTS leaves an existing table as it is. If the table is new, no earlier definition can go
+      // stale.
       const Kind kind = accept_if_exists() ? keeps_columns : changes;
       return add(kind, take_name());
     }

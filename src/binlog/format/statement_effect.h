@@ -15,7 +15,7 @@ namespace binvault::binlog::rows {
 
 enum class Effect {
   framing,       ///< `BEGIN`, `COMMIT`, `SAVEPOINT`, `XA START` and `XA END`.
-  rollback,      ///< Of the transaction, or to a savepoint.
+  rollback,      ///< Rolls back the transaction, or rolls back to a savepoint.
   xa_commit,     ///< Of a transaction that was prepared earlier.
   xa_rollback,   ///< Of a transaction that was prepared earlier.
   changes_rows,  ///< Changes rows, in statement format.

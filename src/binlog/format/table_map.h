@@ -9,7 +9,7 @@
 
 namespace binvault::binlog::rows {
 
-/// A column's type, by MySQL's numbers. ENUM and SET, which a map gives as strings, have their own.
+/// A column's type, by MySQL's numbers. A table map logs ENUM and SET as strings, but here each has its own type.
 enum class ColumnType : std::uint8_t {
   int8 = 1,
   int16 = 2,
@@ -52,7 +52,8 @@ struct MappedColumn {
 
   // From MySQL 8.0 on.
   std::optional<bool> is_unsigned{};
-  std::optional<std::uint32_t> collation{};  ///< MySQL's number. Of ENUM and SET only with `FULL`.
+  std::optional<std::uint32_t>
+      collation{};  ///< MySQL's collation number. For ENUM and SET, logged only with `binlog_row_metadata=FULL`.
   std::optional<std::uint32_t> geometry_type{};
   std::optional<std::uint32_t> dimensions{};  ///< Of a `vector`.
 
@@ -65,8 +66,8 @@ struct MappedColumn {
 
 /// How a column's values are laid out in a row image.
 struct ColumnLayout {
-  std::uint8_t size = 0;         ///< Of each value, if there is no length.
-  std::uint8_t length_size = 0;  ///< Of the length that goes before each value.
+  std::uint8_t size = 0;         ///< Bytes in each value, for a column whose values have no length prefix.
+  std::uint8_t length_size = 0;  ///< Bytes in the length prefix of each value.
   bool json = false;
 };
 
@@ -78,7 +79,7 @@ struct TableMap {
   std::vector<ColumnLayout> columns{};
   std::size_t json_columns = 0;
   std::vector<std::size_t> key{};  ///< The primary key's columns. Only `binlog_row_metadata=FULL` logs them.
-  bool has_column_names = false;   ///< These too come only with `FULL`.
+  bool has_column_names = false;   ///< Column names are logged only with `binlog_row_metadata=FULL`.
   /// A foreign key refers to this table, or to another of the same statement.
   bool may_be_parent = false;
   /// Why the columns cannot be decoded, or empty if they can. It is an error only once the table's rows are read.

@@ -17,10 +17,11 @@ class TablePatterns {
 
   void add(const std::string& pattern);
   [[nodiscard]] bool empty() const noexcept { return patterns_.empty(); }
-  /// True for every table if there are no patterns.
+  /// Whether `table` matches a pattern. With no patterns, every table matches.
   [[nodiscard]] bool admit(std::string_view table) const;
 
-  /// For names in statements, whose letter case a server may ignore. An empty `table` stands for all of the database's.
+  /// Whether a name in a statement may match a pattern, ignoring letter case as a server may. An empty `table` stands
+  /// for all of the database's tables.
   [[nodiscard]] bool may_mean(std::string_view database, std::string_view table) const;
   /// Like `may_mean`, for a `DB.NAME` of which only the ASCII at its start is known.
   [[nodiscard]] bool may_start_like(std::string_view name) const;

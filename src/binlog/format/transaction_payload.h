@@ -30,7 +30,7 @@ class PayloadReader {
  private:
   void unpack_more();
 
-  Payload payload_;  // Its data is what is still packed.
+  Payload payload_;  // `payload_.data` holds the bytes that are not yet decompressed.
   std::unique_ptr<ZSTD_DCtx_s, std::size_t (*)(ZSTD_DCtx_s*)> context_;
   Buffer buffer_;
   Bytes unread_;

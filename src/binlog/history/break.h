@@ -23,7 +23,7 @@ struct Break {
     past_stop,      ///< The backup has more than the request wants.
     tampered,       ///< A manifest disagrees with `file` or, if that is empty, with `before` or `after`.
   };
-  /// A possible break is one that sound logs can look like.
+  /// `possible` means that the evidence could also come from logs with nothing wrong.
   enum class Certainty { possible, certain };
 
   Kind kind{};

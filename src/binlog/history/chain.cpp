@@ -283,7 +283,7 @@ bool looks_whole(Files files, Keyring* keyring, const Assurance& assurance) {
 
 bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring) {
   const auto forgets = [&] { return !forgotten_by(after.head, before.head, before.end_state).empty(); };
-  // A sample may have the GTID of a transaction that never ended.
+  // A sampled end state may include the GTID of an unfinished transaction, so scan all of `before` and check again.
   return forgets() && !begins_fork(*after.file, after.head.own) && (!before.complete(keyring) || forgets());
 }
 

@@ -68,7 +68,7 @@ struct FileEnds {
 /// recovers its relay log starts its set anew too.
 [[nodiscard]] bool starts_anew(FileEnds& before, const FileEnds& after, Keyring* keyring);
 
-/// Takes from the `head` of `files[place]` the previous GTIDs that the next file shows to be stale.
+/// Returns `head`, the head of `files[place]`, without the previous GTIDs that the next file shows to be stale.
 [[nodiscard]] FileHead without_stale_gtids(FileHead head, Files files, std::size_t place, Keyring* keyring);
 
 /// False if the names show that files are missing between these two, so that no transaction goes on across them.

@@ -63,7 +63,7 @@ bool has_same_stored_bytes(const StoredFile& copy, const StoredFile& original) {
   return tolerate(Unreadable::damaged, [&] { return stored_bytes_begin_with(copy, original); }).value_or(false);
 }
 
-/// For two logs of which neither can be opened.
+/// Compares a copy with its original by their stored bytes, for when neither can be opened.
 Objection compare_locked(const StoredFile& copy, const StoredFile& original, const Error& locked) {
   if (LogFile::open_locked(copy).header().encode() != LogFile::open_locked(original).header().encode()) {
     return object(Doubt::no_key, cat("the copy has another header, and ", locked.what()));

@@ -30,7 +30,7 @@ struct CopyVerdict;
 
 class CopyProof {
  public:
-  /// Of the log that may go.
+  /// The name of the original log, which this proof allows to be removed or replaced.
   [[nodiscard]] const std::string& name() const noexcept { return name_; }
 
  private:
@@ -53,7 +53,7 @@ enum class Doubt {
 struct CopyVerdict {
   std::optional<CopyProof> proof{};
   Doubt doubt = Doubt::none;
-  std::string cause{};  ///< Of the doubt, as a clause for a message.
+  std::string cause{};  ///< Why the copy is not proven, as a clause for a message.
 };
 
 }  // namespace binvault::binlog::history

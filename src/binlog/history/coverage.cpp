@@ -67,7 +67,7 @@ std::vector<Break> Coverage::before_reading() {
   }
   take(breaks, judge_stop_position());
   if (selection_.require_stop) {
-    // Even a reader that goes on past gaps must not.
+    // Throw rather than return the break, so that even a reader that allows gaps fails if the logs end before its stop.
     if (const auto found = judge_reach(files_, selection_, keyring_)) throw found->to_error();
     had_stop_time_ = true;
   } else if (selection_.stop_time && !selection_.stop) {
@@ -207,7 +207,8 @@ void Coverage::collect_gtids() {
     overlaps_ = collected_.empty() && backup.contains(*head->first_gtid);
     collected_.add(*head->first_gtid);
   }
-  // No head tells of the last file's GTIDs, among which a UUID's lowest may be.
+  // The last file's GTIDs are in no previous-GTIDs event, and may include a UUID's lowest, so that file may need a
+  // scan.
   const auto unexplained = [&](const GtidRange& range) {
     return collected_.of(range.uuid).empty() || !range.tag.empty();
   };

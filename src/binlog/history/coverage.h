@@ -27,7 +27,7 @@ class Coverage {
 
   /// What the files' first events show. Scans the last file if the backup has GTIDs that those do not explain.
   [[nodiscard]] std::vector<Break> before_reading();
-  /// What shows only once the selection has been read.
+  /// The breaks that can be found only after the selection has been read.
   [[nodiscard]] std::vector<Break> after_reading(const ReadOutcome& outcome) const;
 
  private:

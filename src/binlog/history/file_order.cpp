@@ -123,7 +123,7 @@ FileSet file_set_of(const std::vector<Candidate>& files) {
 }
 
 FileSet in_order(std::vector<Candidate> files, Keyring* keyring) {
-  // What cannot be read goes last, where it hides the least.
+  // Unreadable files sort last, so that a reader gets through all the readable ones before it fails.
   std::ranges::stable_sort(files, {}, [](const Candidate& file) {
     return std::tuple(!file.head, file.head ? age_of(*file.head) : decltype(age_of({})){}, !file.file.origin,
                       file.file.origin);
@@ -135,7 +135,8 @@ FileSet in_order(std::vector<Candidate> files, Keyring* keyring) {
         files, {}, [](const Candidate& file) { return std::pair(!file.head, file.head ? file.head->time : 0); });
     return file_set_of(files);
   }
-  // Among files that tell their own numbers, those outrank the times.
+  // Files of one base name and equal previous GTIDs are ordered by their original numbers, where known, rather than by
+  // time.
   std::map<std::pair<std::string, long double>, std::vector<std::size_t>> places;
   for (std::size_t at = 0; at < files.size(); ++at) {
     if (const auto& origin = files[at].file.origin)
@@ -175,7 +176,7 @@ std::vector<FileRef> merge_in_order(Files first, Files second, Keyring* keyring)
   for (const FileRef& file : first) in_first.insert(file->name);
   for (const FileRef& file : second) in_second.insert(file->name);
   const auto goes_before = [&](const StoredFile& a, const StoredFile& b) {
-    // Whatever is in both lists comes after all that either has before it.
+    // A file that is in both lists must wait until the files before it in either list have been merged.
     if (in_second.contains(a.name) != in_first.contains(b.name)) return in_first.contains(b.name);
     if (a.origin->base == b.origin->base) return a.origin <= b.origin;
     constexpr Unreadable unreadable = Unreadable::missing | Unreadable::damaged | Unreadable::no_key;

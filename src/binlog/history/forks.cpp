@@ -57,7 +57,8 @@ Forks Forks::load(Files files, Keyring* keyring) {
       failures.emplace_back(name, error);
     }
   }
-  // The newest fork that is unknown hides the most. Any readable record stands in for one that only repeats forks.
+  // Report the newest unreadable record that begins a fork. One that only repeats earlier forks matters only if no fork
+  // could be read.
   const auto unknown = std::ranges::find(failures, starts_fork, [](const auto& one) { return one.first.number; });
   if (unknown != failures.end()) {
     forks.unread_ = Unread{unknown->first.log, unknown->second};

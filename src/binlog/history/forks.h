@@ -23,7 +23,7 @@ struct Fork {
   GtidSet kept{};          ///< What both histories have: the previous GTIDs of `file`.
   GtidSet abandoned{};
 
-  /// Whether `stored` is a file of the old history.
+  /// Whether this fork comes after `stored`, which is then a file of the old history.
   [[nodiscard]] bool follows(const StoredFile& stored) const;
   bool operator==(const Fork&) const = default;
 };
@@ -50,7 +50,7 @@ class Forks {
   [[nodiscard]] const std::vector<Fork>& all() const noexcept { return all_; }
   [[nodiscard]] const std::optional<Unread>& unread() const noexcept { return unread_; }
   [[nodiscard]] const Fork* at(const std::string& file) const noexcept;
-  /// Whatever any of them abandoned, even if it was stored again later.
+  /// The GTIDs that any fork abandoned, including those that were stored again later.
   [[nodiscard]] GtidSet ever_abandoned() const;
   /// The GTIDs whose copies in `stored` and before it are abandoned.
   [[nodiscard]] GtidSet abandoned_after(const StoredFile& stored) const;

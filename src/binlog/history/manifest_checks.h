@@ -17,12 +17,13 @@ namespace binvault::binlog::history {
 /// The manifest of `next`, or for null of the file with the next number, disagrees with this file.
 [[nodiscard]] std::optional<Break> judge_file_after(const StoredFile& stored, const FileHead& head,
                                                     const StoredFile* next, Keyring* keyring);
-/// Either of those two, for a file that is read alone. The break names this file, and not its neighbour.
+/// Does `judge_file_before` and `judge_file_after` for a file that is read alone. The break names this file, not its
+/// neighbour.
 [[nodiscard]] std::optional<Break> judge_alone(const StoredFile& stored, const FileHead& head, Keyring* keyring);
 
 /// A writer makes a manifest just after it has closed the file. If the file is that fresh, waits up to a second for it.
 [[nodiscard]] bool manifest_arrives(const StoredFile& stored, const LogFile& file);
-/// What the reader asks for, or else the storage's default.
+/// Whether the file must have a manifest: as `Assurance::require_manifests` says, or else by the storage's default.
 [[nodiscard]] bool requires_manifest(const StoredFile& stored, const Assurance& assurance);
 /// The file should have a manifest, and has none. Only the last of a set may be in use, and so lack one.
 [[nodiscard]] std::optional<Break> judge_assurance(const StoredFile& stored, const LogFile& file, bool last_of_set,

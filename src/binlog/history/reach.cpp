@@ -23,7 +23,7 @@ constexpr Unreadable vouches_for_nothing = Unreadable::missing | Unreadable::dam
 
 sys_seconds moment_of(std::int64_t unix_time) { return sys_seconds(std::chrono::seconds(unix_time)); }
 
-/// The moment of the newest record whose log has all the bytes that it speaks of.
+/// The time in the newest `complete` record whose log is at least as long as the offset in that record.
 sys_seconds recorded_moment(Files files, std::vector<RecordName> records, Keyring* keyring) {
   std::ranges::sort(records, std::greater(), &RecordName::number);
   for (const RecordName& name : records) {

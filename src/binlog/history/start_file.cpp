@@ -75,7 +75,8 @@ std::size_t back_to_last_gtid(Files files, std::size_t place, const Selection& s
     if (!files[at]->present()) {
       const auto lost = files[at]->storage->outline(files[at]->name);
       if (!lost || !lost->anonymous || at >= oldest_present(files)) continue;
-      start = at;  // No later file would show that transactions without a GTID are missing.
+      start =
+          at;  // Start at the lost file, since no later file would reveal that its anonymous transactions are missing.
       break;
     }
     std::optional<FileEnds> before = FileEnds::read(files[at], keyring);

@@ -30,7 +30,7 @@ enum class Lineage { unknown, one_writer };
 struct BackupEnd {
   std::size_t place = 0;
   std::uint64_t offset = 0;       ///< Just after that transaction.
-  std::uint32_t latest_time = 0;  ///< Of the backup's transactions in that file.
+  std::uint32_t latest_time = 0;  ///< The latest time among the backup's transactions in that file.
 
   /// The backup ends before the first GTID that it lacks. Nothing if the logs have none of its transactions.
   [[nodiscard]] static std::optional<BackupEnd> find(Files files, const GtidSet& backup, Keyring* keyring);

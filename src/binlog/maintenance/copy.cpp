@@ -143,7 +143,7 @@ class Copier {
     }
     if (count == 0) return 0;
     if (count == files.size()) {
-      // The report must say if the last one is still in use.
+      // Never skip a last file that is still in use: it must be read so that the report says so.
       const auto last = history::FileEnds::read(files.back(), keys_.source);
       if (!last || last->head.in_use) --count;
     }

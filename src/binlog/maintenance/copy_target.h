@@ -55,7 +55,8 @@ class CopyTarget {
   Keys keys_;
   Time source_time_;
   std::optional<io::Status> old_status_;
-  std::optional<LogFile> old_;  // Nothing also if neither keyring opens it, or its manifest is another file's.
+  std::optional<LogFile> old_;  // The file already at the path. Nothing if there is none, neither keyring opens it, or
+                                // its manifest is another file's.
   Keyring* old_keyring_ = nullptr;
 };
 

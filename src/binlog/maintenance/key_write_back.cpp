@@ -45,7 +45,7 @@ void binlog::write_back_or_rescue_keys(Keyring* keyring, const io::Path& directo
     try {
       write_back_keys(*keyring, directory);
     } catch (const Error& error) {
-      if (error.code() == ErrorCode::locked) throw;  // The file is there, and only busy.
+      if (error.code() == ErrorCode::locked) throw;  // The keyring is only busy or out of reach, not lost.
       const auto path = stored->rescue();
       if (!path) return;
       report(Severity::error, cat(error.what(), "; the keys that were in memory are saved in ", *path,

@@ -83,7 +83,7 @@ void Branch::select_history(Catalog& catalog, Files files, std::size_t first, Se
   GtidSet named = selection.exclude;
   named.add(selection.include.value_or(GtidSet{}));
   if (named.intersection(taken_.ever_abandoned()).empty()) return;
-  // Those that the source executed after all are part of the history again.
+  // Abandoned transactions that the source later executed are part of the history again.
   GtidSet history = beyond != nullptr ? beyond->kept : catalog.gtids_of_history();
   if (beyond != nullptr) history.add(beyond->abandoned);
   if (auto found = judge_backup(selection, history)) breaks_.push_back(std::move(*found));

@@ -9,8 +9,8 @@ namespace binvault::binlog {
 
 /// Which forks a reader takes if its selection stops before some of them.
 enum class History {
-  at_stop,  ///< Only the earlier ones, so that it gives what the source had at that moment.
-  latest,   ///< All, so that it gives nothing that today's source lacks.
+  at_stop,  ///< Only the forks before the stop, so that the reader gives what the source had at that moment.
+  latest,   ///< All forks, so that the reader gives nothing that today's source lacks.
 };
 
 /// The way that one selection takes through the forks of a log: which transactions they hide from it, and which of its
@@ -30,7 +30,8 @@ class Branch {
   [[nodiscard]] GtidSet hidden_in(const StoredFile& file) const;
   /// Whatever stands in the way of the selection, as far as that shows before any file is read.
   [[nodiscard]] const std::vector<history::Break>& breaks() const noexcept { return breaks_; }
-  /// Drops from a break in the start of the logs the GTIDs that need not come from before `first`. False if none stay.
+  /// Removes from `late_start` the GTIDs that forks abandoned, which need not be in the logs before `first`. False if
+  /// that leaves none missing.
   [[nodiscard]] bool matters(history::Break& late_start, const StoredFile& first) const;
 
   /// At the start of a file: takes the forks that have happened since the last call. A break if one abandons
@@ -48,7 +49,7 @@ class Branch {
 
   std::shared_ptr<const history::Forks> all_;
   history::Forks taken_;
-  history::Forks passed_over_;  // Those that abandon transactions which the selection may want.
+  history::Forks passed_over_;  // The forks that abandon transactions which the selection may want.
   History history_;
   bool abandoned_;
   std::vector<history::Break> breaks_;

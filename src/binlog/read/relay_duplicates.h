@@ -13,22 +13,25 @@ class RelayDuplicates {
  public:
   enum class Verdict { fresh, repeat, other_history };
 
-  /// For each event outside a transaction. The source's rotate events name the file that its positions are in.
+  /// Call it for each event outside a transaction. The source's rotate events say which source file the positions refer
+  /// to.
   void note_outside(const Event& event) {
     if (event.type() != EventType::rotate || (event.flags() & Event::relay_flag) != 0) return;
     source_file_ = LogName::parse(rotate_target(event).file);
   }
-  /// For the next position and the time of the last event of each transaction.
+  /// Call it at the last event of each transaction, with that event's next position and timestamp.
   void note_end(std::uint32_t position, std::uint32_t time) {
     if (!source_file_ || is_behind(position)) return;
     furthest_ = {*source_file_, position, std::max(time, furthest_ ? furthest_->time : 0)};
   }
-  /// For the first event of a transaction.
+  /// Given a transaction's first event, tells whether the transaction is new, was relayed before, or is of another
+  /// history.
   [[nodiscard]] Verdict judge(const Event& event) const {
     if (!is_behind(event.next_position())) return Verdict::fresh;
     return event.timestamp() <= furthest_->time ? Verdict::repeat : Verdict::other_history;
   }
-  /// After `other_history`, so that the new positions count.
+  /// Forgets the furthest position. Call it after the verdict `other_history`, so that the new history's positions
+  /// count.
   void forget() noexcept { furthest_.reset(); }
   /// Whether the source was past `position` before. Positions wrap at 4 GiB, so a far lower one counts as ahead.
   [[nodiscard]] bool is_behind(std::uint32_t position) const {
@@ -41,7 +44,7 @@ class RelayDuplicates {
   struct Mark {
     LogName file;
     std::uint32_t position;
-    std::uint32_t time;  ///< The latest so far.
+    std::uint32_t time;  ///< The highest timestamp among the last events of the transactions noted so far.
   };
 
   std::optional<LogName> source_file_;

@@ -120,7 +120,7 @@ void StorageCatalog::before_waiting() {
   const std::lock_guard lock(mutex_);
   if (watch_) return;
   watch_ = file_set_.files.back()->storage->watch([this] { announce_change(); });
-  announce_change();  // For whatever came before the watch.
+  announce_change();  // Wakes readers for any change made before the watch began.
 }
 
 std::vector<LogView> open_views(const std::vector<FileSet>& sets, const std::shared_ptr<Keyring>& keyring,

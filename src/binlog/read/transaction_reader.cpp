@@ -68,7 +68,8 @@ history::Coverage TransactionReader::check_coverage() const {
   return coverage;
 }
 
-/// A reader whose warnings are dropped is only a trial, and says nothing.
+/// Reports the abandoned transactions that will be left out. A reader that drops its warnings is only a trial run, and
+/// reports nothing.
 void TransactionReader::announce_abandoned() const {
   GtidSet ahead = history::wanted_of(route_.branch.hidden_in(*cursor_.file()), selection_);
   if (ahead.empty() || !options_.warn) return;

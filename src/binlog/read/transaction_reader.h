@@ -147,10 +147,11 @@ class TransactionReader {
 
   const std::shared_ptr<Catalog> catalog_;
   Route route_;
-  Selection selection_;  // The route's, with its start time cleared once that is reached.
+  Selection selection_;  // The route's selection. Its start time is cleared once the reader reaches it.
   const Options options_;
   const Unfinished unfinished_;
-  const std::optional<history::Coverage> coverage_;  // Before the cursor, since its errors say more.
+  const std::optional<history::Coverage>
+      coverage_;  // Initialised before the cursor, since a coverage error is more informative than the cursor's.
   const Stop stop_;
   Cursor cursor_;
   Lookahead lookahead_;
@@ -186,7 +187,7 @@ class TransactionReader {
   std::uint64_t filtered_statements_ = 0;
   bool filtered_any_ = false;
   bool gave_any_ = false;
-  bool gave_anonymous_ = false;          // Since the last excluded transaction.
+  bool gave_anonymous_ = false;          // A transaction without a GTID was given since the last excluded one.
   std::optional<bool> began_anonymous_;  // The first transaction met was selected, and has no GTID.
   std::optional<history::Break> overshoot_;
   bool cut_short_ = false;

@@ -24,7 +24,8 @@ void TransactionReader::follow(const Event& event) {
   boundary == Boundary::outside || event.type() == EventType::incident ? follow_rare(event) : note_end(event);
 }
 
-/// For the events that can show a break. Kept apart, since even an empty `Break` is too costly for each transaction.
+/// The part of `follow` for events that can show a break. It is separate since even an empty `Break` is too costly to
+/// build for each transaction.
 void TransactionReader::follow_rare(const Event& event) {
   const std::uint64_t start = cursor_.offset() - event.bytes().size();
   std::optional<Break> found;
@@ -128,7 +129,9 @@ bool TransactionReader::is_relayed_again(const Event& first) {
   return false;
 }
 
-/// Whether the backup has the transaction without a GTID at `offset` of this file: it does if an excluded GTID follows.
+/// Whether the restored backup already contains the anonymous transaction at `offset` of the current file.
+/// `Selection::exclude` holds the backup's GTIDs, and the backup is taken to contain everything in the logs up to its
+/// last GTID.
 bool TransactionReader::backup_has(std::uint64_t offset) {
   if (selection_.exclude.empty()) return false;
   if (!backup_ends_) {

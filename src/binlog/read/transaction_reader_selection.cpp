@@ -51,7 +51,7 @@ bool TransactionReader::has_only_other_tables(const IndexBlock& block) {
   });
 }
 
-/// For the event that ends a chosen transaction, or interrupts it.
+/// Handles the event that ends or interrupts the transaction being given.
 const Event* TransactionReader::leave_chosen(const Event* event) {
   if (event == nullptr) return nullptr;
   follow(*event);
@@ -118,7 +118,7 @@ TransactionReader::Verdict TransactionReader::judge_transaction(const Event& fir
   if (verdict != Verdict::give) return verdict;
   if (!began_anonymous_) began_anonymous_ = !gtid();
   check_gaps_at_selected();  // Before the table filter, since a missing transaction may be of any table.
-  if (selection_.abandoned) hidden_.add(*gtid());  // It may have been stored and abandoned once more.
+  if (selection_.abandoned) hidden_.add(*gtid());  // Give each GTID once, even if it was stored and abandoned twice.
   if (filters_tables() && !table_filter_->holds()) {
     leave_out_for_tables();
     return Verdict::skip;

@@ -20,14 +20,14 @@ struct FileEndState {
   std::string next_file{};        ///< The file that the closing rotate event names.
   std::uint32_t closed_time = 0;  ///< The closing event's timestamp.
 
-  /// For the last event of a transaction.
+  /// Records a finished transaction. Call it at the transaction's last event.
   void note_transaction(const std::optional<Gtid>& gtid) {
     if (gtid) gtids.add(*gtid);
     ends_anonymous = !gtid;
     anonymous |= ends_anonymous;
     closed = false;
   }
-  /// For an event that is part of no transaction. Throws `damaged` if it is malformed.
+  /// Records an event that is part of no transaction. Throws `damaged` if it is malformed.
   void note_outside(const Event& event, bool relay);
 
   /// Finds how the file is closed and, in a binary log, its last GTID. Reads only the manifest or, without one, at most

@@ -18,7 +18,7 @@ FileScan FileScan::recall_or_run(LogFile file) {
 
 FileScan FileScan::recall_or_run(Scanner& scanner, TransactionTracker& tracker) {
   auto recalled = recall_scan(scanner.file());
-  // Only the tracker can carry a transaction from one relay log to the next.
+  // If a transaction spans relay logs, scan the file after all: the manifest's summary cannot update the tracker.
   const bool spans =
       recalled && (recalled->whole_end != recalled->sound_end || (recalled->relay && tracker.in_transaction()));
   return recalled && !spans ? std::move(*recalled) : run(scanner, tracker);

@@ -25,8 +25,9 @@ struct FileScan : FileEndState {
   std::uint32_t first_time = 0;
   std::uint32_t last_time = 0;
 
-  std::uint64_t last_start = 0;  ///< Of the last transaction that begins in this file.
-  std::uint64_t whole_end = 0;   ///< Before any transaction that does not end in this file.
+  std::uint64_t last_start = 0;  ///< The offset of the last transaction that begins in this file.
+  std::uint64_t whole_end =
+      0;  ///< The offset where the sound events end, not counting a transaction that is unfinished in this file.
   std::optional<std::pair<std::uint64_t, OwnedEvent>> incident{};  ///< The first incident's offset and event.
   std::optional<Fault> fault{};
 

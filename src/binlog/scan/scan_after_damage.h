@@ -7,7 +7,7 @@ namespace binvault::binlog {
 /// What follows a fault in the file in use. It tells a tail torn by a crash from real damage.
 struct ScanAfterDamage {
   std::uint64_t commits = 0;  ///< Sound events that end a transaction.
-  GtidSet gtids{};            ///< Of those transactions that are sound throughout.
+  GtidSet gtids{};            ///< The GTIDs of the transactions after the fault whose events are all sound.
   /// Zeroed sectors come before the next sound event. A power cut leaves that in what was never synced.
   bool hole = false;
 

@@ -15,7 +15,7 @@ struct IndexBlock {
   std::uint32_t earliest = 0;  ///< The earliest and latest timestamp of its events.
   std::uint32_t latest = 0;
   GtidSet gtids{};
-  bool anonymous = false;  ///< As in a `FileEndState`.
+  bool anonymous = false;  ///< Some transaction in the block has no GTID.
   bool ends_anonymous = false;
   /// Indexes into `BlockIndex::tables`. Nothing if the block has statements, compressed transactions or many tables.
   std::optional<std::vector<std::uint32_t>> tables = std::vector<std::uint32_t>();

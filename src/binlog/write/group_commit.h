@@ -38,7 +38,7 @@ class GroupCommit {
   /// After `close`: whether any commit was ever appended.
   [[nodiscard]] bool has_commits() const noexcept { return has_commits_; }
 
-  // The caller of the rest holds the lock.
+  // Callers of the functions below must hold the lock.
 
   /// The bytes not yet queued for writing; callers append to it. A pointer into it lasts until the next append or
   /// `pass_on_if_full`.

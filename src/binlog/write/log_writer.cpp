@@ -103,7 +103,7 @@ std::vector<std::string> LogWriter::purge(const PurgeRule& rule) {
   const std::vector<Removal> asked = files_to_purge(directory_, snapshot, rule);
   std::size_t count = catalog_->count_free(asked.size());
   if (kind_ == LogKind::relay && count > 0) {
-    // The file in which a transaction begins stays as long as the rest of it does.
+    // A relay transaction can span files. Keep the file in which it begins for as long as any later part of it is kept.
     tail_.wait(tail_.lock(), GroupCommit::Sync::by_policy);
     count = history::start_of_span(catalog_->files(), count, catalog_->keyring(), history::Growth::possible);
   }

@@ -53,9 +53,11 @@ class LogWriter {
   Index index_;
   std::optional<std::uint64_t> index_size_;  // The index file's size, if the next line may be appended to it.
 
-  std::optional<ManifestLink> last_closed_;  // Of the last file that this writer closed. Under the tail's lock.
+  std::optional<ManifestLink>
+      last_closed_;         // The manifest link of the last file that this writer closed. Guarded by the tail's lock.
   std::string swept_base_;  // The base name whose stale manifests have been removed. Under the tail's lock.
-  mutable std::string records_swept_base_;  // The same for records, which must go before a new file gets its own.
+  mutable std::string records_swept_base_;  // The base name whose stale records have been removed. They must go before
+                                            // a new file gets records of its own.
   GroupCommit tail_;
 };
 

@@ -76,7 +76,8 @@ std::shared_ptr<LogFile> MirrorLog::copy_under(LogFile& file, std::uint64_t size
 }
 
 void MirrorLog::replace_current(std::shared_ptr<LogFile> copy, std::uint64_t size, std::uint64_t whole_end) {
-  remove_manifest(directory(), copy->name());  // A crash may have undone the start of the file after it.
+  remove_manifest(directory(),
+                  copy->name());  // The file may have a manifest already, if a crash undid the switch to the next file.
   copy->disk_file().publish(Overwrite::yes);
   io::fs().sync_directory(directory());
   const std::vector<RecordName> had = RecordIndex().of(copy->stored());

@@ -55,13 +55,14 @@ class MirrorLog final : public LogWriter {
   void begin_file(Ending ending);
   void end_current();
 
-  const Logger logger_;  // The engine's. The puller calls a mirror directly, and not through `Log`.
-  std::string key_id_;   // For new files.
+  const Logger
+      logger_;  // The engine's logger, kept here because the puller calls a mirror directly and not through `Log`.
+  std::string key_id_;  // For new files.
   std::optional<io::Path> to_resume_;
   history::Chain chain_;
   TransactionTracker tracker_;
-  std::uint64_t open_start_ = first_event_offset;  // Of the last transaction that has begun.
-  std::uint64_t last_start_ = first_event_offset;  // Of the last transaction that has ended.
+  std::uint64_t open_start_ = first_event_offset;  // The offset of the last transaction that has begun.
+  std::uint64_t last_start_ = first_event_offset;  // The start offset of the last transaction that has ended.
 
   // Of the present dump.
   Phase phase_ = Phase::before_rotate;

@@ -27,7 +27,7 @@ class RotatingLog : public LogWriter {
   history::Fork fork(history::Fork fork);
   void close() override;
 
-  // The caller of the rest holds the tail's lock.
+  // Callers of the functions below must hold the tail's lock.
 
   std::function<void()> prepare_for_key(const std::string& key_id) override;
   [[nodiscard]] const Style& style() const noexcept { return style_; }

@@ -27,7 +27,8 @@ class WriteQueue {
   /// Identifies a chunk. Draining a ticket writes that chunk and all earlier chunks.
   enum class Ticket : std::uint64_t {};
 
-  /// With `will_sync`, the helper starts writeback of each chunk, so that the later sync is short.
+  /// Set `will_sync` if the log will be synced. The queue's background thread then asks the kernel to start flushing
+  /// each chunk that it writes, so that the later sync has less to wait for.
   explicit WriteQueue(bool will_sync) : will_sync_(will_sync) {}
   ~WriteQueue() { stop(); }
 

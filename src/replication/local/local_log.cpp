@@ -179,10 +179,10 @@ std::shared_ptr<Log> LocalLog::writer() {
 
 void LocalLog::abandon(const std::shared_ptr<Log>& failed, const Error& cause) {
   const std::lock_guard lock(mutex_);
-  if (log_ != failed) return;  // Another thread was first.
+  if (log_ != failed) return;  // Another thread has already dealt with this failure.
   report(Severity::error, cat("closing the log to recover it: ", explain(cause)));
   encryption_ = failed->encryption();
-  // A mirror goes on in its last file, so trying again leaves nothing behind.
+  // Reopening a mirror creates no new file, so it wastes no room and never counts as in vain.
   if (RoomCheck::is_about_room(cause)) room_.note_full(!options_.mirror && view_->gtid_executed() == gtids_at_opening_);
   log_.reset();
   try {

@@ -39,7 +39,7 @@ class LocalLog {
   [[nodiscard]] std::optional<ArchiveStatus> archive_status() const {
     return archive_.status ? std::optional(archive_.status()) : std::nullopt;
   }
-  /// The selection that `stop_at` set, or one of everything.
+  /// The selection that `stop_at` set. By default it selects everything.
   [[nodiscard]] const Selection& bounds() const noexcept { return bounds_; }
 
   [[nodiscard]] const std::filesystem::path& directory() const noexcept { return directory_; }

@@ -31,8 +31,8 @@ class RoomCheck {
   std::filesystem::path directory_;
   bool full_ = false;
   std::uint64_t free_at_opening_ = 0;
-  /// Until then, the disk must have more room than at the last opening. There is an end, since a raised quota does not
-  /// show as free bytes.
+  /// Before this time, the log is reopened only if the disk has more free space than at the last opening. The rule
+  /// expires, since a raised quota does not show as free bytes.
   std::chrono::steady_clock::time_point needs_more_until_;
 };
 

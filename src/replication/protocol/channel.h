@@ -105,7 +105,7 @@ class Channel {
   // Passwords and row data pass through both buffers, so they wipe themselves.
   Buffer in_;
   std::size_t usual_input_size_;
-  std::size_t begin_ = 0;  // Of the bytes that are read and not yet given out.
+  std::size_t begin_ = 0;  // Where in `in_` the bytes begin that were read and not yet returned.
   Secret out_;
   std::size_t queued_ = 0;
 };

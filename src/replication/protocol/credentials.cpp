@@ -9,7 +9,7 @@ Account copy_of(const Account& account) { return {account.user, account.password
 
 Account read_again(const Account& account) {
   const std::filesystem::path& file = account.password_file;
-  std::error_code unknown;  // Reading it says why.
+  std::error_code unknown;  // Ignored: if the file is unreachable, reading it below reports why.
   const bool is_stream = std::filesystem::is_other(file, unknown) || file.native().starts_with("/dev/fd/");
   if (file.empty() || is_stream) return copy_of(account);
   Secret password = Secret::from_file(file);

@@ -9,7 +9,7 @@
 
 namespace binvault::replication {
 
-/// Random and printable, since some clients read it up to a zero byte.
+/// A random nonce of printable characters, since some clients read it only up to a zero byte.
 [[nodiscard]] std::string random_nonce();
 
 /// `caching_sha2_password`'s fast path. Empty for an empty password.

@@ -157,7 +157,7 @@ void request_dump(Channel& channel, const SourceOptions& options, const ReplicaI
   try {
     unless_error(channel.receive());
   } catch (const SqlError& error) {
-    // Here MySQL answers as it does to a wrong password.
+    // MySQL refuses a registration without the privilege with the same error number as a wrong password.
     if (error.number() != Errno::access_denied) throw;
     throw SqlError(error.number(), error.what(), "the login works, but the account needs REPLICATION SLAVE");
   }

@@ -32,7 +32,7 @@ struct SourceFacts {
   std::string gtid_executed_error{};       ///< The source's error, if reading `gtid_executed` failed.
   GtidSet gtid_owned{};                    ///< Being committed, and perhaps sent already.
   std::int64_t clock_lead = 0;             ///< How many seconds its clock is ahead of ours.
-  bool checksums = false;                  ///< Of the events before the first format description.
+  bool checksums = false;                  ///< Whether the events before the first format description have checksums.
   bool semisync = false;                   ///< Whether each event will have a semisync header.
 };
 

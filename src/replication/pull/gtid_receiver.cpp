@@ -158,21 +158,23 @@ GtidReceiver::Use GtidReceiver::choose_use(const Event& first, Stream& stream) {
   return Use::drop;
 }
 
-/// Whether a new transaction shows that the source has gone its own way. A later one of the very server whose earlier
-/// ones it lacks does not: a parallel applier may commit those out of order.
+/// Whether a new transaction shows that the source's history has diverged from the log's. It does not if all the stored
+/// transactions that the source lacks have this GTID's UUID, and none is deferred: a parallel applier may commit one
+/// server's transactions out of order.
 bool GtidReceiver::leaves_history(const Gtid& gtid) const {
   const ResumePoint& point = dump_.resume_point;
   if (point.lacking.empty()) return !point.deferred.empty();
   return point.lacking != point.lacking.of(gtid.uuid) || !point.deferred.empty();
 }
 
-/// Ends the dump at the first event of such a transaction, and records the fork if it is certain. The next dump brings
-/// the transaction again, and the abandoned ones if the source ever executes them.
+/// Ends the dump at the first event of a transaction for which `leaves_history` holds, and records the fork if it is
+/// certain. The next dump brings the transaction again, and the abandoned ones if the source ever executes them.
 void GtidReceiver::fork_at(const Event& first, Stream& stream) {
   const Gtid& gtid = *dump_.tracker.gtid();
   const GtidSet& lacking = dump_.resume_point.lacking;
   stream.ask_again = true;
-  // The source may have got some of what it lacked without logging it, so its GTID set must be newer than this one.
+  // The source may since have gained GTIDs without logging them. So fork only if its GTID set was read after it sent
+  // this transaction; otherwise reconnect first.
   const bool known = stream.source.gtid_executed->contains(gtid) || std::exchange(suspect_, gtid) == gtid;
   if (!known || lacking.empty()) return;
   const binlog::history::Fork fork = sink_.fork({.time = first.timestamp(), .first = gtid, .abandoned = lacking});
@@ -186,8 +188,8 @@ void GtidReceiver::check_against_abandoned(const Stream& stream) {
   const Gtid& gtid = *dump_.tracker.gtid();
   const SourceFacts& source = stream.source;
   const auto stored = dump_.abandoned_copies.find(local_log().view(), gtid);
-  // Without a copy to compare: a server that lacked one of its own transactions can only have given the number out
-  // anew.
+  // If no stored copy is left to compare, the GTID counts as reused when it bears the source's own UUID and the source
+  // did not have it at the dump's start: the source must have assigned the number anew.
   const bool reused = stored
                           ? stored->judge(dump_.fingerprint, source.server_id).has_value()
                           : gtid.uuid == source.uuid && source.gtid_executed && !source.gtid_executed->contains(gtid);

@@ -14,7 +14,7 @@ namespace binvault::replication {
 
 class Halt : public Error {
  public:
-  /// Each of these has a hint that tells the user how to go on.
+  /// Each of these factory functions makes a halt whose hint tells the user how to go on.
   [[nodiscard]] static Halt other_history(const std::string& cause);
   [[nodiscard]] static Halt anonymous_transaction(const std::string& cause);
 

@@ -66,7 +66,7 @@ std::optional<Receiver::End> MirrorReceiver::explain_error(const SqlError& error
             "with --source-start"));
   }
   if (!resume_ || mirror_.proven() || says("same server_uuid") || says("not open")) return std::nullopt;
-  // A file that the mirror has whole may well be purged.
+  // The source may have purged a file that the mirror has in full, so ask again from the next file.
   if (lacks_file && may_skip_to_next_) return End::ask_again;
   const Position& start = resume_->start;
   if (lacks_file) {

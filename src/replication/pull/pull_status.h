@@ -73,7 +73,7 @@ class PullStatus {
   const SourceOptions& options_;
   mutable std::mutex mutex_;
   PullProgress progress_;
-  std::string streamed_uuid_;  // Of the last source that sent its log.
+  std::string streamed_uuid_;  // The UUID of the last source that sent its log.
 };
 
 }  // namespace binvault::replication

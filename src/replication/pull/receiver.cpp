@@ -132,7 +132,8 @@ void Receiver::note_idle(Stream& stream) {
   stream.caught_up = stream.caught_up || local_log_.options().mirror ||
                      (executed && local_log_.view().gtid_executed().contains(*executed));
   if (!stream.caught_up || stream.in_transaction) return;
-  // In these two cases the source is idle only in its log, or is not the only one that takes writes.
+  // An idle dump does not prove the log complete if the source executes transactions without logging them, or if
+  // another source takes writes too.
   const PullProgress progress = status_.get();
   if (progress.unlogged.empty() && progress.conflict.empty()) completeness_.note(time_at(stream.source));
 }

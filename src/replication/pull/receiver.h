@@ -54,8 +54,8 @@ class Receiver {
     bool in_transaction = false;
     bool ask_again = false;
     bool caught_up = false;       // A heartbeat now means that the source has nothing more.
-    std::uint32_t timestamp = 0;  // Of the last event that was stored since a heartbeat.
-    Position position{};          // Before the event at hand.
+    std::uint32_t timestamp = 0;  // The timestamp of the last event that was stored since a heartbeat.
+    Position position{};          // The position in the source's log just before the event being handled.
     std::optional<Position> unacknowledged{};
     std::uint64_t unreported_bytes = 0;  // Not yet in the status.
   };

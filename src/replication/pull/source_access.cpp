@@ -89,7 +89,8 @@ std::string SourceAccess::log_in(Channel& channel, const std::string& host) cons
 std::string SourceAccess::log_in(Channel& channel, const std::string& host, const Credentials& own) const {
   const Greeting greeting = Greeting::decode(unless_error(channel.receive()));
   Challenge challenge = greeting.challenge;
-  if (challenge.plugin != native_plugin) challenge.plugin = caching_sha2_plugin;  // Or the source corrects us.
+  if (challenge.plugin != native_plugin)
+    challenge.plugin = caching_sha2_plugin;  // If the account uses another plugin, the source asks to switch.
 
   LoginRequest request{capability::basic, options_.account.user,
                        prove_password(own.account.password, challenge.plugin, challenge.nonce), challenge.plugin};

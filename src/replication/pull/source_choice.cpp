@@ -38,7 +38,7 @@ bool is_answering(const Candidate& candidate) {
   return candidate.answers && candidate.state && candidate.silent_for < silence_limit;
 }
 
-/// Why a dump from it would be refused, before anything is stored. Empty if it would not.
+/// Why a dump from this candidate would be refused before anything is stored. Empty if it would not.
 std::string_view bar_to(const Candidate& candidate, const Situation& situation) {
   const SourceState& state = *candidate.state;
   if (situation.stored.empty()) return {};
@@ -53,7 +53,8 @@ std::string_view bar_to(const Candidate& candidate, const Situation& situation) 
   return binlog::history::judge_kinship(has, situation.stored) ? "it has none of this log's transactions" : "";
 }
 
-/// Why the log must not take its history. Only a writable source that has taken new writes may fork the log.
+/// Why the log must not follow this candidate's history; empty if it may. Only a writable source that has taken new
+/// writes may fork the log.
 std::string_view risk_of(const Candidate& candidate, const Situation& situation) {
   const Standing it(candidate, situation);
   if (candidate.state->writable()) {
@@ -92,7 +93,8 @@ bool is_better(const Candidate& other, const Candidate& used, const Situation& s
   if (ours.lacks_stored && !ours.has_extra && !it.lacks_stored && it.has_news) return true;
   if (other.state->role <= used.state->role) return false;
   if (!used.state->writable()) return !it.lacks_stored || it.has_news;
-  // The two answered at different moments, so the other's own transactions may seem to be missing from it.
+  // The two sources answered at different moments, so `other` may seem to lack transactions of its own UUID. Those do
+  // not count.
   const GtidSet missing = used.state->executed.without(other.state->gtids());
   return !it.lacks_stored && missing == missing.of(other.state->uuid);
 }

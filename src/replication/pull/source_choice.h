@@ -21,8 +21,8 @@ struct Candidate {
   bool refused = false;                    ///< It answers, but pulling from it has just failed.
   GtidSet stored_before{};                 ///< What the log had just before the last question.
   GtidSet earlier{};                       ///< What it had executed some seconds before its last answer.
-  /// What it had when it came back from an outage during which the puller left it. None of that shows it is in use
-  /// again.
+  /// The GTIDs that this source had when it came back from an outage during which the puller left it. They are no
+  /// evidence that it takes writes again.
   GtidSet leftovers{};
 };
 
@@ -31,7 +31,7 @@ struct Situation {
   bool all_asked = false;  ///< Each source has answered or failed at least once.
   std::optional<std::size_t> in_use{};
   std::chrono::milliseconds in_use_for{};  ///< Without a source in use, how long there has been none.
-  GtidSet stored{};                        ///< Without the abandoned transactions.
+  GtidSet stored{};                        ///< The log's GTIDs, without the abandoned ones.
   GtidSet abandoned{};
   std::optional<Uuid> last_origin{};  ///< The UUID in the GTID of the log's last transaction.
 };

@@ -30,7 +30,7 @@ void SourceHistory::note_streaming(Clock::time_point heard) noexcept {
 
 void SourceHistory::note_refusal(Clock::time_point now) noexcept {
   using namespace std::chrono_literals;
-  // Each new try interrupts the dump from another source.
+  // Back off, since each retry of this source interrupts the dump from another one.
   refusal_time_ = refused_until_ ? std::min<std::chrono::seconds>(2 * refusal_time_, 4min) : 30s;
   refused_until_ = now + refusal_time_;
 }

@@ -28,8 +28,8 @@ std::optional<Uuid> origin_of_last_transaction(const LogView& view) {
   return last ? std::optional(last->gtid.uuid) : std::nullopt;
 }
 
-/// An address that answers, if all that do are of one server. A name like that is a single source, and is used as it
-/// is.
+/// The first address that answers, provided that all answering addresses have one server UUID. Such a host name is a
+/// single source, and is used as it is.
 std::optional<std::size_t> only_server(const Situation& situation) {
   std::optional<std::size_t> first;
   for (std::size_t place = 0; place < situation.candidates.size(); ++place) {
@@ -105,7 +105,8 @@ bool SourceWatch::note_refusal() {
   const auto now = Clock::now();
   if (in_use_ == nullptr || !has_choice()) return false;
   if (in_use_->history.at(now).answers) in_use_->history.note_refusal(now);
-  // A name's address that has never answered is no hope: many servers listen on only one of them.
+  // With a single host name, an address that has never answered does not count as an alternative: many servers listen
+  // on only one of their addresses.
   return std::ranges::any_of(members_, [&](const Member& other) {
     const Candidate seen = other.history.at(now);
     return &other != in_use_ && !seen.refused && !other.refuses_login && (seen.state || entries_.size() > 1);

@@ -96,7 +96,7 @@ class TableBuilder {
   };
 
   static std::uint64_t position(const Field& field) { return parse_number(field.value_or("")).value_or(0); }
-  /// Empty unless each is a column.
+  /// The indexes in `table` of the named columns. Empty if any name is not one of its columns.
   static KeyColumns indexes_of(const Names& names, const TableDefinition& table) {
     KeyColumns key;
     for (const auto& [position, name] : names) {

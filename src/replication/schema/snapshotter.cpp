@@ -122,7 +122,8 @@ void Snapshotter::follow_puller(const PullProgress& progress) {
 }
 
 void Snapshotter::before_single_pull(const std::stop_token& stop) {
-  // On a busy source, only a reading from before the pull is sure to be reached by it.
+  // Read the definitions before pulling: on a busy source, a single pull may stop short of the point at which a later
+  // reading is taken.
   source_ = {access_->options().endpoint};
   before_pull_ = true;
   if (catch_up()) attempt(stop);

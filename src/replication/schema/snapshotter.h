@@ -32,7 +32,7 @@ class Snapshotter {
  private:
   struct Result {
     definitions::SnapshotRecorder::Order order;
-    std::uint64_t recorder = 0;  ///< Which one ordered it.
+    std::uint64_t recorder = 0;  ///< Identifies the recorder that ordered this reading.
     definitions::SchemaReading reading;
   };
 
@@ -52,7 +52,8 @@ class Snapshotter {
 
   std::mutex mutex_;  // Guards the next four members. It is never held while the source is asked.
   std::optional<definitions::SnapshotRecorder> recorder_;
-  std::optional<std::uint64_t> generation_;  // Of the local log, when a recorder was last made or found needless.
+  std::optional<std::uint64_t>
+      generation_;  // The local log's generation when a recorder was last made or found needless.
   std::uint64_t recorders_ = 0;
   std::string last_failure_;
 
@@ -62,7 +63,8 @@ class Snapshotter {
   std::optional<SchemaClient> client_;
   Clock::time_point next_attempt_;
   Clock::time_point last_reading_;
-  std::optional<Clock::time_point> waiting_since_;  // For the source to finish transactions, or to catch up.
+  std::optional<Clock::time_point>
+      waiting_since_;  // When the wait began for the source to finish transactions, or to catch up.
   std::chrono::seconds retry_{1};
   std::string last_message_;
   bool before_pull_ = false;  // The source is not yet known to continue the log, so its reading is held back.

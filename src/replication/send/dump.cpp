@@ -33,15 +33,17 @@ void check_not_ahead(const LocalLog& local_log, const LogView& view, const GtidS
   }
 }
 
-/// The abandoned transactions that a replica has if it has read the log up to `start`. One that was sent the log
-/// without them is past their fork at once.
+/// The abandoned transactions that a replica is taken to have applied, given that it asks for a dump from `start`.
+/// A replica whose dump left them out jumps straight into the fork's file, so a position past that file's start counts
+/// as not having them.
 GtidSet abandoned_before(const LogView& view, const binlog::history::Forks& forks, const Position& start) {
   GtidSet had;
   for (const binlog::history::Fork& fork : forks.all()) {
     const auto order = binlog::LogName::parse(start.file) <=> binlog::LogName::parse(fork.file);
     if (order == 0 && start.offset <= first_event_offset) had.add(fork.abandoned);
     if (order >= 0 || start.file.empty()) continue;
-    // A reader names the abandoned transactions that lie ahead of it.
+    // Opening a reader at `start` calls `on_abandoned` with the abandoned transactions after it. The replica has the
+    // rest.
     GtidSet ahead;
     static_cast<void>(view.read({.start = start, .on_abandoned = [&](const GtidSet& gtids) { ahead = gtids; }}));
     had.add(fork.abandoned.without(ahead));

@@ -36,7 +36,7 @@ class Authenticator {
 
   /// Greets a client and checks its password. Queues the OK, or throws `SqlError` to refuse it.
   [[nodiscard]] Identity admit(Channel& channel, const Caller& caller) const;
-  /// The same for `COM_CHANGE_USER`.
+  /// Like `admit`, for `COM_CHANGE_USER`.
   [[nodiscard]] Identity change_user(Channel& channel, Bytes packet, const std::string& host) const;
   /// Reads the certificate and the password files again. Throws if one is unusable.
   [[nodiscard]] Renewal read_again();

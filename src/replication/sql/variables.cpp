@@ -138,7 +138,8 @@ const Variable& system_variable(const std::string& name) {
 }
 
 Value read_variable(const Variable& variable, Scope scope, const Context& context) {
-  if (scope >= Scope::global) return variable.read({context.shared, context.channel});  // A session that set nothing.
+  if (scope >= Scope::global)
+    return variable.read({context.shared, context.channel});  // A fresh context gives the global value.
   const auto set = context.settings.find(std::string(variable.name));
   return set == context.settings.end() ? variable.read(context) : set->second;
 }

@@ -43,7 +43,7 @@ LogState look_at_log(const LocalLog& local_log) noexcept {
   return state;
 }
 
-/// 0 if the log has no transaction.
+/// The Unix time of the log's last transaction, or 0 if it has none.
 std::uint32_t time_of_last_transaction(const LocalLog& local_log) noexcept {
   std::uint32_t time = 0;
   try {
@@ -77,7 +77,8 @@ Observer::Observer(const LocalLog& local_log, const PullStatus* pulling, const P
 std::int64_t Observer::lag_of(const PullProgress& progress) {
   constexpr std::int64_t time_to_connect = 5;  // Seconds. An idle source's last transaction may be days old.
   if (progress.has_heard || (progress.failures == 0 && progress.lag() < time_to_connect)) return progress.lag();
-  // A restart must not make an outage look short.
+  // Nothing has been heard since the start, so measure from the last stored transaction: a restart must not make an
+  // outage look short.
   const auto last = last_stored_.get();
   return std::max(progress.lag(), last && *last != 0 ? std::int64_t{unix_time()} - *last : 0);
 }

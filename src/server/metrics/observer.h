@@ -13,7 +13,7 @@ namespace binvault::replication {
 
 struct LogState {
   std::vector<FileInfo> files{};
-  std::optional<std::uint32_t> oldest_time{};  ///< Of the oldest transaction.
+  std::optional<std::uint32_t> oldest_time{};  ///< The Unix time of the log's oldest transaction.
   std::optional<std::filesystem::space_info> disk{};
   binlog::SyncTimes syncs{};
   std::optional<GtidSet> abandoned{};

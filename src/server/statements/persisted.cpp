@@ -21,7 +21,7 @@ std::filesystem::path persisted_file(const std::filesystem::path& directory) { r
 
 std::optional<bool> persisted_encryption(const std::filesystem::path& directory) {
   const std::filesystem::path path = persisted_file(directory);
-  std::error_code unreachable;  // Opening the log explains that better.
+  std::error_code unreachable;  // Ignored: if the directory is unreachable, opening the log gives a better error.
   if (!std::filesystem::exists(path, unreachable)) return std::nullopt;
 
   std::ifstream file(path, std::ios::binary);
