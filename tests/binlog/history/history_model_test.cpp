@@ -11,8 +11,6 @@
 namespace binvault::test {
 namespace {
 
-using Transaction = ModelServer::Transaction;
-
 class Dice {
  public:
   explicit Dice(std::uint32_t seed) : random_(seed) {}
@@ -90,8 +88,10 @@ struct Archive {
   }
 
   /// False if a wanted transaction is gone in a way that leaves no trace.
-  [[nodiscard]] bool shows_its_losses(const std::vector<Transaction>& wanted) const {
-    const auto gone = [&](const Transaction& one) { return one.offset == 0 || !server.files[one.file].kept; };
+  [[nodiscard]] bool shows_its_losses(const std::vector<ModelServer::Transaction>& wanted) const {
+    const auto gone = [&](const ModelServer::Transaction& one) {
+      return one.offset == 0 || !server.files[one.file].kept;
+    };
     const auto kept_has = [&](std::size_t file) { return server.files[file].kept; };
     for (auto one = wanted.begin(); one != wanted.end(); ++one) {
       if (!gone(*one) || one->gtid) continue;
@@ -128,17 +128,21 @@ std::size_t rows_in_kept_files(const Archive& archive) {
 
 struct Request {
   Selection selection{};
-  std::vector<Transaction> truth{};
+  std::vector<ModelServer::Transaction> truth{};
   bool answerable = true;  ///< Sound logs show that they cover it.
   std::string story{};
 };
 
 Request random_request(const Archive& archive, Dice& dice) {
   const ModelServer& server = archive.server;
-  const std::vector<Transaction>& all = server.transactions;
-  const auto kept = [&](const Transaction& one) { return one.offset != 0 && server.files[one.file].kept; };
-  const auto position_of = [&](const Transaction& one) { return Position{server.files[one.file].name, one.offset}; };
-  const auto time_of = [](const Transaction& one) { return std::chrono::sys_seconds(std::chrono::seconds(one.time)); };
+  const std::vector<ModelServer::Transaction>& all = server.transactions;
+  const auto kept = [&](const ModelServer::Transaction& one) { return one.offset != 0 && server.files[one.file].kept; };
+  const auto position_of = [&](const ModelServer::Transaction& one) {
+    return Position{server.files[one.file].name, one.offset};
+  };
+  const auto time_of = [](const ModelServer::Transaction& one) {
+    return std::chrono::sys_seconds(std::chrono::seconds(one.time));
+  };
   Request request;
   Selection& selection = request.selection;
   std::size_t first = dice.below(all.size());
@@ -230,7 +234,7 @@ TEST_CASE("of random histories, a result without a warning is the truth, and a s
       // Nothing tells which of two renamed histories is the older.
       if (archive.renamed && archive.server.history > 0) continue;
       Strings truth;
-      for (const Transaction& one : request.truth) truth.push_back(one.row);
+      for (const ModelServer::Transaction& one : request.truth) truth.push_back(one.row);
       REQUIRE(outcome.rows == truth);
       ++silent;
     }
