@@ -75,6 +75,18 @@ void Caveats::note_statement(const Commit& commit, const binlog::Statement& stat
            printable(statement.sql, 100)));
 }
 
+void Caveats::note_renames(const Commit& commit, const Event& event, const binlog::rows::TablePatterns& tables) {
+  if (tables.empty()) return;
+  for (const binlog::rows::TableEffect& effect : binlog::rows::table_effects(event)) {
+    if (effect.kind != binlog::rows::TableEffect::Kind::renames) continue;
+    const std::string from = cat(effect.table.database, '.', effect.table.table);
+    const std::string to = cat(effect.to.database, '.', effect.to.table);
+    if (tables.admit(from) == tables.admit(to)) continue;
+    warn(Topic::renames, cat("transaction ", name_of(commit), " renames ", printable(from), " to ", printable(to),
+                             "; its changes as ", printable(tables.admit(to) ? from : to), " are not selected"));
+  }
+}
+
 void Caveats::sum_up() {
   if (unlisted_ == 0) return;
   warn(cat("the history may be incomplete: it also lacks ", counted(unlisted_, "more such statement"),

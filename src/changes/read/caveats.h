@@ -12,7 +12,17 @@ namespace binvault::changes {
 /// first few of each topic get a line each.
 class Caveats {
  public:
-  enum class Topic : std::uint8_t { names, values, prepared, cascades, filter, statements, other_statements, count };
+  enum class Topic : std::uint8_t {
+    names,
+    values,
+    prepared,
+    cascades,
+    renames,
+    filter,
+    statements,
+    other_statements,
+    count
+  };
 
   /// Each distinct message is reported once.
   void warn(const std::string& message);
@@ -21,6 +31,8 @@ class Caveats {
   /// Takes a statement that is not about transactions. `with_ddl` asks for any that creates or alters such a table.
   void note_statement(const Commit& commit, const binlog::Statement& statement, binlog::rows::Effect effect,
                       const binlog::rows::TablePatterns& tables, bool with_ddl);
+  /// Takes DDL, which may move a table's history to or from a name that is not selected.
+  void note_renames(const Commit& commit, const Event& event, const binlog::rows::TablePatterns& tables);
   /// Names the transactions whose statements got no line of their own.
   void sum_up();
 

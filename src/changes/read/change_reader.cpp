@@ -20,11 +20,13 @@ class ChangeReader::State {
         tables_(selection.tables),
         assumed_charset_(charset_named(options.character_set)),
         source_(logs, selection, options.follow, warner(), options.progress),
-        scanner_(tables_,
-                 {[this, ddl = options.warn_of_ddl](const binlog::Statement& statement, binlog::rows::Effect effect) {
-                    caveats_.note_statement(scanner_.transaction().commit, statement, effect, tables_, ddl);
-                  },
-                  [this](const RowsEvent& event) { note_parent(event); }}),
+        scanner_(
+            tables_,
+            {[this, ddl = options.warn_of_ddl](const binlog::Statement& statement, binlog::rows::Effect effect) {
+               caveats_.note_statement(scanner_.transaction().commit, statement, effect, tables_, ddl);
+             },
+             [this](const RowsEvent& event) { note_parent(event); },
+             [this](const Event& event) { caveats_.note_renames(scanner_.transaction().commit, event, tables_); }}),
         prepared_(logs, tables_),
         resolver_(logs, options.definitions, warner()),
         matcher_(options.rows),

@@ -24,8 +24,13 @@ Truth TableMatcher::judge(const TableFormat& format, const binlog::rows::RowChan
 }
 
 Truth TableMatcher::judge_columns(const TableFormat& format, const binlog::rows::RowChange& cells) {
-  if (cells.before.empty() || cells.after.empty()) return Truth::no;
   for (const std::size_t column : columns_) {
+    if (cells.before.empty() || cells.after.empty()) {
+      // An insert gives the column a value, and a delete takes it away.
+      const auto& image = cells.before.empty() ? cells.after : cells.before;
+      if (image[column].state != binlog::rows::Cell::State::null) return Truth::yes;
+      continue;
+    }
     const Value before = format.columns[column].value_of(cells.before[column]);
     const Value after = values_.after(format, cells, column);
     if (RowChange{.operation = Operation::update, .before = {&before, 1}, .after = {&after, 1}}.changed(0))

@@ -35,6 +35,8 @@ bool TransactionScanner::scan(TransactionSource& source) {
   while (const Event* event = source.next()) {
     if (source.begins()) begin(source, *event);
     scanned_.size += event->bytes().size();
+    if (event->type() == EventType::transaction_payload && source.ends() && scanned_.row_events == 0)
+      scanned_.payload = *event;
     try {
       walker_.take(
           *event, [this](const RowsEvent& rows) { take_rows(rows); },
@@ -61,6 +63,7 @@ void TransactionScanner::begin(TransactionSource& source, const Event& first) {
   scanned_.rolled_back.clear();
   scanned_.held.resize(0);
   scanned_.holds_all = true;
+  scanned_.payload.reset();
   walker_.set_server_version(scanned_.server_version);
   if (!savepoints_.empty()) savepoints_ = {};
   held_map_ = 0;
@@ -107,6 +110,7 @@ void TransactionScanner::take_other(const Event& event) {
       break;
     default:
       if (observer_.statement) observer_.statement(statement, effect);
+      if (observer_.alteration && effect == Effect::alters) observer_.alteration(event);
   }
 }
 
@@ -138,6 +142,7 @@ void RowEventCursor::start(const ScannedTransaction& transaction) {
   held_ = transaction.held.bytes();
   event_.reset();
   payload_.reset();
+  if (transaction.payload && !transaction.holds_all) payload_.emplace(*transaction.payload);
   cursor_.reset();
   maps_.end_statement();
   maps_.set_server_version(transaction.server_version);
@@ -186,6 +191,7 @@ std::optional<RowEventCursor::Body> RowEventCursor::next_read_again() {
       if (const auto inner = payload_->next()) return Body{inner->type(), inner->body()};
       payload_.reset();
     }
+    if (transaction_->payload) return std::nullopt;
     const bool is_first = !cursor_;
     if (is_first && !seek_to_transaction()) return std::nullopt;
     const Event* event = cursor_->next();

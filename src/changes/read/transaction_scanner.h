@@ -35,6 +35,8 @@ struct ScannedTransaction {
   std::vector<std::pair<std::uint64_t, std::uint64_t>> rolled_back{};
   Buffer held{};  ///< Those events, with their table maps and statements: a type and a sized body each.
   bool holds_all = true;
+  /// The compressed event that has all its rows, if any. It is the source's, and valid until the next scan.
+  std::optional<Event> payload{};
 };
 
 class TransactionScanner {
@@ -43,6 +45,7 @@ class TransactionScanner {
   struct Observer {
     std::function<void(const binlog::Statement&, binlog::rows::Effect)> statement{};
     std::function<void(const binlog::rows::RowsEvent&)> rows{};
+    std::function<void(const Event&)> alteration{};  ///< A statement whose effect is `alters`.
   };
 
   TransactionScanner(const binlog::rows::TablePatterns& tables, Observer observer)

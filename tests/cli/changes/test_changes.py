@@ -115,8 +115,12 @@ class Changes(Case):
             holds = lambda image: image and all(signs[sign](2 * image[column], halves) for column, sign, halves in tests)
             expected = [(n, name, before, after) for n, name, before, after in committed
                         if n in numbers and table in (name, "d.*") and (holds(before) or holds(after))
-                        and (not by_column or (before and after and before[1] != after[1]))]
+                        and (not by_column or not (before and after and before[1] == after[1]))]
             self.assertEqual(changes_in(self.changes(log, "--json", *options).stdout), expected, options)
+
+    def test_an_insert_changes_the_columns_to_which_it_gives_a_value(self):
+        found = changes_in(self.changes(ValueLog().texts([None, b"", b"a"]), "--json", "--column", "v").stdout)
+        self.assertEqual([change[3][1] for change in found], ["", "a"])
 
     def test_a_transaction_too_large_for_memory_is_read_again(self):
         log = ValueLog().transaction(("d.t", inserts(1))).begin().table_map("d.t").rows([(None, (-1, 1))]).query("SAVEPOINT `s`")
@@ -218,6 +222,13 @@ class Changes(Case):
         warnings = self.changes(log, "--table", "d.t").err
         for said in ":4 changes rows in statement format", ":5 changes a table", ":6 commits an XA", "refers to d.parent", ":8 is in statement", ":18-19":
             self.assertRegex(warnings, "may be incomplete: .*" + said)
+
+    def test_a_rename_that_leaves_the_selected_tables_is_named(self):
+        log = ValueLog().transaction(("d.t", inserts(1))).statement(b"RENAME TABLE d.t TO d.u").transaction(("d.u", inserts(1)))
+        self.assertIn(":2 renames d.t to d.u; its changes as d.u are not", self.changes(log, "--table", "d.t").err)
+        self.assertIn(":2 renames d.t to d.u; its changes as d.t are not", self.changes(log, "--table", "d.u").err)
+        for options in [], ["--table", "d.t", "--table", "d.u"], ["--table", "d.other"]:
+            self.assertNotIn("warning", self.changes(log, *options).err)
 
     def test_the_guide_shows_what_the_commands_print(self):
         shop = self.dir / "logs"

@@ -107,7 +107,7 @@ Command changes_command() {
           {table_option("Only rows of this table."),
            {"where", "COLUMN=VALUE",
             "Only rows that had this value before or after. Also != < <= > >= and NULL. May be repeated.", false, true},
-           {"column", "NAME", "Only updates that changed this column. May be repeated.", false, true},
+           {"column", "NAME", "Only rows in which this column changed. May be repeated.", false, true},
            {"follow", "", "Wait for more transactions, as tail -f does."},
            {"json", "", "Print a line of JSON for each row."},
            {"csv", "", "Print a line of CSV for each row."},
