@@ -48,7 +48,7 @@ def edge_types(rng):
 
 
 class Single(float):
-    """A FLOAT. SELECT rounds one to six digits, and `changes` prints as many as it takes to get the same bits."""
+    """A FLOAT. It equals any number that gives the same bits."""
 
     def __eq__(self, other):
         return other is not None and struct.pack("f", self) == struct.pack("f", other)

@@ -2,6 +2,7 @@
 
 #include <algorithm>
 
+#include "base/text.h"
 #include "changes/values/numbers.h"
 
 namespace binvault::changes {
@@ -75,6 +76,17 @@ void take_defined_labels(const ColumnDefinition& defined, const Charset& charset
   }
 }
 
+/// `type` is such as `float`, `double unsigned` or `float(10,2)`.
+void take_float_digits(std::string_view type, ColumnFormat& format) {
+  const std::size_t comma = type.find(',');
+  if (comma == std::string_view::npos) {
+    if (format.kind == Value::Kind::float32) format.digits = ColumnFormat::Digits::six;
+  } else if (const auto scale = parse_number<std::uint8_t>(type.substr(comma + 1, type.find(')') - comma - 1))) {
+    format.digits = ColumnFormat::Digits::fixed_scale;
+    format.scale = *scale;
+  }
+}
+
 }  // namespace
 
 ColumnFormat ColumnFormat::of(const binlog::rows::TableMap& map, std::size_t column, const TableDefinition* definition,
@@ -97,6 +109,8 @@ ColumnFormat ColumnFormat::of(const binlog::rows::TableMap& map, std::size_t col
   if (format.kind == Kind::signed_integer) {
     if (!mapped.is_unsigned && defined == nullptr) format.lack = Lack::sign;
     if (mapped.is_unsigned.value_or(defined != nullptr && defined->is_unsigned)) format.kind = Kind::unsigned_integer;
+  } else if (format.kind == Kind::float32 || format.kind == Kind::float64) {
+    if (defined != nullptr) take_float_digits(defined->type, format);
   } else if (format.kind == Kind::text) {
     format.charset = charset != nullptr ? charset : assumed;
     if (format.charset == nullptr) format.lack = Lack::charset;

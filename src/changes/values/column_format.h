@@ -15,6 +15,8 @@ namespace binvault::changes {
 struct ColumnFormat {
   /// What neither of them says, and the values need.
   enum class Lack : std::uint8_t { nothing, sign, charset, labels };
+  /// How `SELECT` prints a FLOAT or a DOUBLE. Only a declared type says; without one, no digit is dropped.
+  enum class Digits : std::uint8_t { all, six, fixed_scale };
 
   binlog::rows::ColumnType type = binlog::rows::ColumnType::null;
   Value::Kind kind = Value::Kind::null;  ///< Of its values, if nothing is lacking.
@@ -23,6 +25,7 @@ struct ColumnFormat {
   std::uint8_t scale = 0;
   std::uint8_t length_size = 0;
   bool zero_filled = false;
+  Digits digits = Digits::all;
   const Charset* charset = nullptr;  ///< Of its strings, or of `labels`: UTF-8 or binary. Null if it is not known.
   std::vector<std::optional<std::string>> labels{};
 

@@ -153,7 +153,7 @@ Truth TypedCondition::judge(const Value& value) {
     }
     case decimal: return judge_number(value.text(scratch_).value_or(""));
     case float32:
-    case float64: return holds(value.as_double() <=> float_);
+    case float64: return judge_float(value);
     case date:
     case time:
     case datetime:
@@ -174,6 +174,14 @@ Truth TypedCondition::judge_number(std::string_view number) const {
 
 Truth TypedCondition::judge_integer(std::int64_t number) const {
   return integer_ ? holds(number <=> *integer_) : judge_number(std::to_string(number));
+}
+
+/// A value is also equal to the number that it is shown as.
+Truth TypedCondition::judge_float(const Value& value) {
+  const std::partial_ordering order = value.as_double() <=> float_;
+  if (std::is_eq(order) || ColumnFormat::of(value).digits != ColumnFormat::Digits::six) return holds(order);
+  const bool shown_so = parse_float<float>(value.text(scratch_).value_or("")) == float_;
+  return holds(shown_so ? std::partial_ordering::equivalent : order);
 }
 
 Truth TypedCondition::judge_bytes(const Value& value) {

@@ -23,6 +23,7 @@ class TypedCondition {
   [[nodiscard]] Truth holds(std::partial_ordering order) const noexcept;
   [[nodiscard]] Truth judge_number(std::string_view number) const;
   [[nodiscard]] Truth judge_integer(std::int64_t number) const;
+  [[nodiscard]] Truth judge_float(const Value& value);
   [[nodiscard]] Truth judge_bytes(const Value& value);
   [[nodiscard]] Truth judge_labels(const Value& value);
   [[nodiscard]] Truth judge_json(const Value& value);

@@ -97,6 +97,36 @@ void write_decimal(Bytes stored, unsigned digits, unsigned scale, TextWriter& ou
 void write_float(float number, TextWriter& out) { write_shortest(number, out); }
 void write_float(double number, TextWriter& out) { write_shortest(number, out); }
 
+double round_to_six_digits(double number) {
+  std::array<char, 32> text{};
+  const char* end = std::to_chars(text.begin(), text.end(), number, std::chars_format::scientific, 5).ptr;
+  std::from_chars(text.data(), end, number);
+  return number;
+}
+
+void write_fixed(double number, unsigned decimals, TextWriter& out) {
+  if (!std::isfinite(number)) throw Error(ErrorCode::damaged, "a floating-point value is not a number");
+  std::array<char, 32> text{};
+  char* const end = std::to_chars(text.begin(), text.end(), std::abs(number), std::chars_format::scientific).ptr;
+  char* const e = std::find(text.data(), end, 'e');
+  int exponent = 0;
+  std::from_chars(e + (e[1] == '+' ? 2 : 1), end, exponent);
+  const std::string_view digits(text.data(), std::remove(text.data(), e, '.'));
+  const int last_place = -static_cast<int>(decimals);
+  if (exponent - std::ssize(digits) + 1 < last_place) {
+    const std::size_t longest = 32 + decimals;  // It has a fraction, and so fewer than 17 digits before the point.
+    char* const start = out.room(longest);
+    return out.advance_to(std::to_chars(start, start + longest, number, std::chars_format::fixed, -last_place).ptr);
+  }
+  // MySQL pads the shortest digits with zeros, where printf would go on with those of the binary fraction.
+  if (std::signbit(number)) out.put('-');
+  for (int place = std::max(exponent, 0); place >= last_place; --place) {
+    if (place == -1) out.put('.');
+    const int at = exponent - place;
+    out.put(at >= 0 && at < std::ssize(digits) ? digits[static_cast<std::size_t>(at)] : '0');
+  }
+}
+
 std::optional<DecimalText> DecimalText::parse(std::string_view text) {
   const auto is_digit = [](char c) { return c >= '0' && c <= '9'; };
   const bool minus = text.starts_with('-');

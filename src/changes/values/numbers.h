@@ -35,6 +35,11 @@ void write_decimal(Bytes stored, unsigned digits, unsigned scale, TextWriter& ou
 void write_float(float number, TextWriter& out);
 void write_float(double number, TextWriter& out);
 
+/// The number that `SELECT` prints for a FLOAT without a fixed number of decimals: its first six digits.
+[[nodiscard]] double round_to_six_digits(double number);
+/// As `SELECT` prints a FLOAT(M,`decimals`) or a DOUBLE(M,`decimals`).
+void write_fixed(double number, unsigned decimals, TextWriter& out);
+
 /// A view of a number in plain decimal notation, of any size.
 struct DecimalText {
   bool negative = false;

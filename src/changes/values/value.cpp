@@ -23,6 +23,14 @@ std::string_view fill_with_zeros(changes::TextWriter& out, const changes::Column
   return out.text().substr(digits.size());
 }
 
+void write_column_float(double number, const changes::ColumnFormat& format, changes::TextWriter& out) {
+  using enum changes::ColumnFormat::Digits;
+  if (format.digits == fixed_scale) return changes::write_fixed(number, format.scale, out);
+  if (format.digits == six) return changes::write_float(changes::round_to_six_digits(number), out);
+  if (format.kind == Value::Kind::float32) return changes::write_float(static_cast<float>(number), out);
+  changes::write_float(number, out);
+}
+
 }  // namespace
 
 std::int64_t Value::as_signed() const {
@@ -63,8 +71,8 @@ std::optional<std::string_view> Value::text(std::string& scratch) const {
       return to_text(bytes(scratch));
     case Kind::signed_integer: out.put_number(as_signed()); break;
     case Kind::unsigned_integer: out.put_number(as_unsigned()); break;
-    case Kind::float32: changes::write_float(static_cast<float>(as_double()), out); break;
-    case Kind::float64: changes::write_float(as_double(), out); break;
+    case Kind::float32:
+    case Kind::float64: write_column_float(as_double(), *format_, out); break;
     case Kind::decimal:
       changes::write_decimal(stored_, format_->length, format_->scale, out);
       if (format_->zero_filled) return fill_with_zeros(out, *format_);

@@ -35,6 +35,8 @@ class Differential:
         by_number = defaultdict(list)
         for line in self.changes("--json", *options, **place).splitlines():
             row = json.loads(line)
+            for side, floats in row.get("exact", {}).items():
+                row[side] = row[side] and row[side] | floats
             by_number[int(row["gtid"].rsplit(":", 1)[1])].append(row)
         return by_number
 

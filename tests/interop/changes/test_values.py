@@ -123,6 +123,31 @@ class Newest(Signs, OneServer):
         self.sql("DELETE FROM t WHERE d < 1")
         self.assert_redone("t")
 
+    def test_with_a_definition_numbers_print_as_select_does_and_no_digit_is_lost(self):
+        chance = random.Random(SEED)
+        kinds = ["FLOAT", "FLOAT(10,2)", "FLOAT(30,12)", "FLOAT(40,0)", "DOUBLE(16,4)", "DOUBLE(60,25)",
+                 "DECIMAL(8,3) ZEROFILL", "DECIMAL(3,3) ZEROFILL", "DECIMAL(5,0) ZEROFILL"]
+        numbers = [0, 0.1, 0.5, 1234565, 16777217, 999999.5, 1e15, 1e23, 3.4e38, 1e-40, 12345.67]
+        numbers += [chance.uniform(-10, 10) * 10.0 ** chance.randint(-20, 20) for _ in range(200)]
+        columns = ", ".join(f"c{n} {kind}" for n, kind in enumerate(kinds))
+        values = ", ".join("(" + ", ".join([f"{number:.17e}"] * len(kinds)) + ")" for number in numbers)
+        expected = self.sql(f"CREATE TABLE t ({columns}); INSERT t VALUES {values}; SELECT *, c0 + 0e0 FROM t")
+        self.sql("SET sql_log_bin = 0; GRANT REFERENCES ON *.* TO repl@'127.0.0.1'")
+        password = self.server.data.parent / "password"
+        password.touch(0o600)
+        password.write_text("repl-password")
+        live = ["--schema-from", f"127.0.0.1:{self.server.port}", "--schema-user", "repl", "--schema-password-file", password]
+        rows = [json.loads(line, parse_float=str, parse_int=str) for line in self.changes("--json", *live).stdout.splitlines()]
+        self.assertEqual(len(rows), len(numbers))
+        for row, (*selected, stored) in zip(rows, expected):
+            self.assertEqual(list(row["after"].values()), selected)
+            exact = row["after"] | row.get("exact", {}).get("after", {})
+            self.assertEqual(struct.pack("f", float(exact["c0"])), struct.pack("f", float(stored)))
+        for condition in "c0=16777200", "c0=16777216":
+            self.assertEqual([row["after"]["c0"] for row in self.rows("--where", condition, *live)], [16777200])
+        self.sql("UPDATE t SET c0 = 16777218 WHERE c0 = 16777216")
+        self.assertIn("c0: 16777216 → 16777218", self.changes(*live).out)
+
     def test_the_edges_of_each_type(self):
         cases = {
             "DECIMAL(65,30)": ["0", "-0.000000000000000000000000000001", "9" * 35 + "." + "9" * 30], "DECIMAL(9,9)": ["-0.5"],
@@ -174,6 +199,12 @@ class Newest(Signs, OneServer):
             else:
                 self.assertTrue(any(isinstance(value, dict) and json.loads(value["diff"])[0]["path"] for value in found))
         self.assert_redone("`FULL`", "MINIMAL")
+
+    def test_a_compressed_transaction_too_large_for_memory_is_unpacked_again(self):
+        self.sql("""CREATE TABLE t (id INT, b MEDIUMBLOB) ENGINE = BLACKHOLE; SET binlog_transaction_compression = ON;
+            INSERT t WITH RECURSIVE r(n) AS (SELECT 1 UNION ALL SELECT n + 1 FROM r WHERE n < 200) SELECT n, REPEAT('a', 100000) FROM r;
+            INSERT t VALUES (201, '')""")
+        self.assertEqual([row["after"]["id"] for row in self.rows("--where", "id>198")], [199, 200, 201])
 
     def test_only_rows_that_were_committed_are_shown(self):
         # With GTIDs, a transaction may write a MyISAM table only before it writes any other.

@@ -2,6 +2,8 @@
 
 // The outputs of `changes`. docs/guides/changes.md describes each.
 
+#include <array>
+#include <charconv>
 #include <memory>
 
 #include "binvault/changes.h"
@@ -28,6 +30,11 @@ class ChangePrinter {
 
 [[nodiscard]] inline std::string_view name_of(Operation operation) {
   return operation == Operation::insert ? "insert" : operation == Operation::update ? "update" : "delete";
+}
+/// The fewest digits that tell a FLOAT from all others, which may be more than its text has.
+[[nodiscard]] inline std::string exact_digits(const Value& value) {
+  std::array<char, 32> text{};
+  return {text.data(), std::to_chars(text.begin(), text.end(), static_cast<float>(value.as_double())).ptr};
 }
 /// The GTID, or else the position.
 [[nodiscard]] inline std::string name_of(const Commit& commit) {

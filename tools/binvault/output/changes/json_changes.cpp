@@ -90,6 +90,7 @@ class JsonChangePrinter final : public ChangePrinter {
     print_image(row.before);
     out_.put(R"(,"after":)");
     print_image(row.after);
+    if (!names_->floats.empty()) print_exact_floats(row);
   }
 
   void end() override {
@@ -104,6 +105,7 @@ class JsonChangePrinter final : public ChangePrinter {
     std::shared_ptr<const ChangedTable> table;
     std::string member;
     std::vector<std::string> columns{};
+    std::vector<std::size_t> floats{};  ///< The columns that are declared as FLOAT.
   };
 
   const Names& names_of(const std::shared_ptr<const ChangedTable>& table) {
@@ -112,6 +114,9 @@ class JsonChangePrinter final : public ChangePrinter {
     if (tables_.size() == most_tables) tables_.clear();
     Names names{table, R"(,"table":)" + json_string(table->database + '.' + table->name) + R"(,"op":")"};
     for (const std::string& column : table->columns) names.columns.push_back(',' + json_string(column) + ':');
+    for (std::size_t column = 0; table->definition && column < table->columns.size(); ++column) {
+      if (table->definition->columns[column].type.starts_with("float")) names.floats.push_back(column);
+    }
     return tables_.emplace(table.get(), std::move(names)).first->second;
   }
 
@@ -130,6 +135,26 @@ class JsonChangePrinter final : public ChangePrinter {
       print_value(image[column]);
     }
     out_.put('}');
+  }
+
+  /// Adds the member `exact` if the text of a FLOAT reads back as another value.
+  void print_exact_floats(const RowChange& row) {
+    const auto rounded_in = [this](std::span<const Value> image) {
+      std::string members;
+      for (const std::size_t column : names_->floats) {
+        if (image.empty() || image[column].kind() != Value::Kind::float32) continue;
+        const std::string_view text = image[column].text(scratch_).value_or("");
+        float shown = 0;
+        std::from_chars(text.data(), text.data() + text.size(), shown);
+        if (shown != static_cast<float>(image[column].as_double()))
+          members += names_->columns[column] + exact_digits(image[column]);
+      }
+      return members.erase(0, 1);  // The comma before the first.
+    };
+    const std::string before = rounded_in(row.before);
+    const std::string after = rounded_in(row.after);
+    if (before.empty() && after.empty()) return;
+    out_.put(R"(,"exact":{"before":{)" + before + R"(},"after":{)" + after + "}}");
   }
 
   void print_value(const Value& value) {

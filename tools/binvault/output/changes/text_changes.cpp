@@ -122,7 +122,13 @@ class TextChangePrinter final : public ChangePrinter {
       const ShownValue before(row.before[column]);
       const ShownValue after(row.after[column]);
       const std::size_t from = before.start_against(after);
-      tool::print("    " + table.columns[column] + ": " + before.show(from) + " → " + after.show(from));
+      std::string old_text = before.show(from);
+      std::string new_text = after.show(from);
+      if (old_text == new_text && row.after[column].kind() == Value::Kind::float32) {
+        old_text = exact_digits(row.before[column]);
+        new_text = exact_digits(row.after[column]);
+      }
+      tool::print("    " + table.columns[column] + ": " + old_text.append(" → ").append(new_text));
     }
   }
 
