@@ -104,7 +104,7 @@ class Mirror(ServerCase):
             source = self.serve("--read-only", *self.listening(), "--server-id", 5, store=self.logs)
             return self.serve_to_exit(*self.pulling(source), "--log", "mirror", "--check", *options, **more)
 
-        first = PlainLog().statement(b"DO 1")
+        first = PlainLog().statement(b"CREATE DATABASE d")
         first.bytes[21] |= 1  # In use.
         first.save(self.logs / "binlog.000001")
         self.assertEqual(check(), "")
