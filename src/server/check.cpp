@@ -1,12 +1,16 @@
 // What a server would meet at its start, found without changing anything.
 
+#include <unistd.h>
+
 #include <algorithm>
+#include <system_error>
 
 #include "base/cat.h"
 #include "base/logger.h"
 #include "base/text.h"
 #include "binvault/diagnostics.h"
 #include "binvault/replication.h"
+#include "replication/local/room_check.h"
 #include "replication/pull/halt.h"
 #include "replication/send/listener.h"
 #include "server/check_sources.h"
@@ -54,6 +58,20 @@ void show_retention(const std::filesystem::path& directory, const std::optional<
   if (removals.empty()) say("Retention would remove nothing now.");
 }
 
+/// A full disk fails the check, unless retention may free it.
+void check_room(const std::filesystem::path& directory, bool may_be_freed) {
+  std::error_code unknown;
+  std::filesystem::path nearest = std::filesystem::absolute(directory);
+  while (!std::filesystem::exists(nearest, unknown) && nearest.has_relative_path()) nearest = nearest.parent_path();
+  const auto space = std::filesystem::space(nearest, unknown);
+  // A file system without a limit gives its size as 0, and root may use the reserved blocks.
+  if (unknown || space.capacity == 0 || (geteuid() == 0 ? space.free : space.available) >= RoomCheck::least_room)
+    return;
+  const std::string cause = cat("the disk of ", directory, " is full");
+  if (!may_be_freed) throw Error(ErrorCode::io, cause, "free some room there");
+  report(Severity::warning, cause + ", so nothing is stored until retention has made room");
+}
+
 /// Holds the port, as the server would, so that two options cannot both have it.
 std::unique_ptr<Acceptor> check_port(const Endpoint& endpoint, bool server_runs, const Say& say) {
   try {
@@ -92,7 +110,10 @@ void check_server(const std::filesystem::path& directory, const ServerOptions& o
   }
   const std::optional<LogView> logs = existing_logs(directory, options);
   logs ? check_files(directory, *logs, options.log.keyring.get(), say) : say(cat(directory, " has no logs yet."));
-  if (!options.read_only) show_retention(directory, logs, options, say);
+  if (!options.read_only) {
+    show_retention(directory, logs, options, say);
+    check_room(directory, logs && (options.keep_age || options.keep_size));
+  }
   check_ports(options, server_runs, say);
   if (options.source) {
     check_sources(directory, options, logs, say);

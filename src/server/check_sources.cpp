@@ -8,6 +8,7 @@
 #include "binlog/format/event_layout.h"
 #include "binvault/diagnostics.h"
 #include "replication/net/look_up.h"
+#include "replication/pull/halt.h"
 #include "replication/pull/mirror_probe.h"
 #include "replication/pull/resume_point.h"
 #include "replication/pull/source_probe.h"
@@ -28,6 +29,39 @@ void try_dump(Channel& channel, const GtidSet& have) {
     if (EventType{packet[1 + binlog::type_at]} == EventType::format_description) return;
   }
   throw Error(ErrorCode::network, "it does not begin its dump with a format description");
+}
+
+/// Reads a dump until the source has sent the stored transactions in `proofs` again. Throws `Halt` if one differs.
+void try_proofs(Channel& channel, const SourceFacts& source, const GtidSet& have,
+                std::vector<ResumePoint::CheckedTransaction> proofs) {
+  channel.send_command(DumpRequest{.gtids = have, .blocking = false}.encode());
+  channel.set_limit(Event::max_size + 1);  // With the marker.
+  bool checksums = source.checksums;
+  TransactionTracker tracker;
+  binlog::history::Fingerprint sent;
+  while (!proofs.empty()) {
+    const Bytes packet = unless_error(channel.receive());
+    if (!is_ok(packet) || packet.size() <= Event::header_size) {
+      throw Error(ErrorCode::network,
+                  cat("it did not send ", proofs.front().gtid.to_string(), ", which it says it has"));
+    }
+    const Bytes bytes = packet.subspan(1);
+    const EventType type{bytes[binlog::type_at]};
+    if (type == EventType::format_description) {
+      checksums = FormatDescription::decode(bytes).checksums;
+      tracker = {};
+    }
+    if (type == EventType::heartbeat || type == EventType::heartbeat_v2) continue;
+    const Event event(bytes, checksums);
+    const Boundary boundary = tracker.step(event);
+    if (boundary == Boundary::outside || !tracker.gtid()) continue;
+    const auto proof = std::ranges::find(proofs, *tracker.gtid(), &ResumePoint::CheckedTransaction::gtid);
+    if (proof == proofs.end()) continue;
+    sent.add(event);
+    if (boundary != Boundary::ends) continue;
+    if (const auto found = proof->judge(sent, source.server_id)) throw Halt::other_history(found->message());
+    proofs.erase(proof);
+  }
 }
 
 class SourcesCheck {
@@ -111,9 +145,10 @@ class SourcesCheck {
     } else if (mirror) {
       probe_first_file(channel, options_.start_file);
     } else {
-      const GtidSet have =
-          logs_ ? ResumePoint::plan(*logs_, facts, options_).have : options_.start_after.value_or(facts.gtid_purged);
-      try_dump(channel, as_known_to(client.version(), have));
+      const ResumePoint point = logs_ ? ResumePoint::plan(*logs_, facts, options_)
+                                      : ResumePoint{options_.start_after.value_or(facts.gtid_purged)};
+      const GtidSet have = as_known_to(client.version(), point.have);
+      point.proofs.empty() ? try_dump(channel, have) : try_proofs(channel, facts, have, point.proofs);
     }
     return client.version();
   }

@@ -9,12 +9,6 @@
 #include "io/file_system.h"
 
 namespace binvault::replication {
-namespace {
-
-/// Bytes for a recovered file's manifest, two new files and the index, with some left for transactions.
-constexpr std::size_t least_room = 64U << 10;
-
-}  // namespace
 
 bool RoomCheck::is_about_room(const Error& failure) {
   // A failed log repeats only the text of its first error.

@@ -1,6 +1,7 @@
 #pragma once
 
 #include <chrono>
+#include <cstddef>
 #include <cstdint>
 #include <filesystem>
 #include <utility>
@@ -13,6 +14,9 @@ namespace binvault::replication {
 /// regardless would spend the last room on empty ones.
 class RoomCheck {
  public:
+  /// Bytes for a recovered file's manifest, two new files and the index, with some left for transactions.
+  static constexpr std::size_t least_room = 64U << 10;
+
   explicit RoomCheck(std::filesystem::path directory) : directory_(std::move(directory)) {}
 
   /// Whether a log failed for lack of room.

@@ -114,6 +114,15 @@ class Checks(ServerCase):
             self.assertIn("REPLICATION SLAVE", self.check(*self.pulling(sources), status=1).err)
         self.assertRegex(self.check(*self.pulling([gone, sound])).err, f"warning.*{gone.port}: cannot connect")
 
+    def test_a_source_that_has_reused_the_stored_gtids_fails_it(self):
+        source, reset = self.source(), self.source()
+        source.variables["gtid_executed"] = source.add(2)
+        reset.variables["gtid_executed"] = reset.add(3, text=b"other text")
+        self.serve_to_exit(*self.pulling(source), "--once")
+        self.check(*self.pulling(source))
+        self.assertIn(f"{SOURCE_UUID}:2 is not the one that this log has", self.check(*self.pulling(reset), status=1).err)
+        self.assertIn("reset or restored", self.check(*self.pulling([reset, source])).err)
+
     def test_it_says_what_each_setting_of_the_source_will_cost(self):
         usual = {"binlog_format": "ROW", "binlog_row_image": "FULL", "binlog_expire_logs_seconds": "2592000",
                  "log_replica_updates": "1", "sync_binlog": "1", "read_only": "0"}

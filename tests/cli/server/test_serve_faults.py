@@ -189,6 +189,15 @@ class FailingStorage(ServerCase):
             self.assertEqual(self.stored_gtids(url), gtids)
             (self.dir / "disk").rmdir()
 
+    def test_a_check_fails_on_a_full_disk_unless_retention_may_free_it(self):
+        self.serve(*self.listening()).stop()
+        disk = self.dir / "disk"
+        fill = ["sh", "-c", 'cp -a "$0" "$1/logs"; cat /dev/zero >"$1/fill" 2>/dev/null; shift; exec "$@"', self.store, disk]
+        under = [*self.on_small_disk(disk), *fill]
+        for name, options, status in ("logs", [], 1), ("logs", ["--keep-age", "1d"], 0), ("new", ["--keep-age", "1d"], 1):
+            command = self.command("--check", *self.listening(), *options, store=disk / name)
+            self.assertIn("is full", run(*under, *command, status=status).err)
+
     def test_retries_on_a_full_disk_leave_no_files_behind(self):
         if os.geteuid() != 0:
             self.skipTest("only root can look into the mounts of a process that has turned core dumps off")
