@@ -50,6 +50,12 @@ void review_settings(SourceProbe& probe, const SourceState& state, const std::st
     }
     warn("log_replica_updates=OFF: whenever it is a replica, its log lacks the transactions that it applies");
   }
+  if (const std::string stall = probe.upstream().stall; !stall.empty())
+    report(Severity::warning, cat(name, ": ", stall));
+  for (const std::string& delay : channels.value_or(ResultSet{}).column("SQL_Delay")) {
+    if (delay != "0")
+      warn("SOURCE_DELAY=", printable(delay, 32), ": the copy lacks that many seconds of its primary's writes");
+  }
   if (const std::string format = probe.variable("binlog_format").value_or("ROW"); format != "ROW") {
     warn("binlog_format=", printable(format, 32),
          ": a change that is logged as a statement cannot be listed by row or undone, and may replay differently; set "

@@ -64,6 +64,12 @@ void publish_unlogged(PullStatus& status, const std::string& message) {
 
 }  // namespace
 
+void publish_upstream(PullStatus& status, const Upstream& upstream) {
+  bool is_new = false;
+  status.update([&](PullProgress& progress) { is_new = std::exchange(progress.upstream, upstream).stall.empty(); });
+  if (is_new && !upstream.stall.empty()) report(Severity::warning, upstream.stall);
+}
+
 void audit_logging(const SourceAccess& access, const SourceAddress& source, const LocalLog& local_log,
                    PullStatus& status, const std::stop_token& stop) noexcept {
   constexpr std::chrono::seconds after_failure{10};
@@ -80,6 +86,7 @@ void audit_logging(const SourceAccess& access, const SourceAddress& source, cons
       GtidSet stored = view.abandoned();
       stored.add(view.gtid_executed());
       publish_unlogged(status, describe_unlogged(state, finder.look(state, progress, stored)));
+      publish_upstream(status, probe->upstream());
       failures = 0;
     } catch (const std::exception& error) {
       probe.reset();

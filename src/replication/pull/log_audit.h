@@ -10,7 +10,11 @@ namespace binvault::replication {
 
 /// Until `stop`, compares what a source has executed with what its dump has brought, and keeps `PullProgress::unlogged`
 /// up to date. A source that logs nothing sends the same heartbeats as an idle one, so this takes a second connection.
+/// It keeps `PullProgress::upstream` up to date too.
 void audit_logging(const SourceAccess& access, const SourceAddress& source, const LocalLog& local_log,
                    PullStatus& status, const std::stop_token& stop) noexcept;
+
+/// Sets `PullProgress::upstream`, and warns when a stall begins.
+void publish_upstream(PullStatus& status, const Upstream& upstream);
 
 }  // namespace binvault::replication

@@ -10,6 +10,7 @@
 #include "replication/local/row_settings.h"
 #include "replication/net/link.h"
 #include "replication/pull/source_address.h"
+#include "replication/pull/upstream.h"
 
 namespace binvault::replication {
 
@@ -39,6 +40,7 @@ struct PullProgress {
   std::size_t sources_down = 0;  ///< How many in a list of sources do not answer.
   std::string conflict{};        ///< A message while a writable source has what the one in use lacks.
   std::string unlogged{};        ///< A message while the source in use executes transactions that it does not log.
+  Upstream upstream{};           ///< Of the source in use.
 
   bool has_heard = false;                  ///< An event or a heartbeat has come since the server's start.
   Clock::time_point heard = Clock::now();  ///< When the last one came, or else the server's start.

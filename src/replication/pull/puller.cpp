@@ -161,6 +161,7 @@ Receiver::End Puller::pull(Link& link, Receiver::After after) {
       negotiate(channel, options, self, local_log_.options().mirror ? DumpMode::position : DumpMode::gtids);
   source_.version = version;
   const RowSettings row_settings = wants_row_settings_ ? ask_for_row_settings(channel) : RowSettings{};
+  if (address_) publish_upstream(status_, ask_for_upstream(channel, version));
   status_.update([&](PullProgress& progress) {
     if (progress.source_uuid != source.uuid.to_string()) progress.unlogged.clear();
     progress.source = address;

@@ -79,7 +79,7 @@ Receiver::End Receiver::take_packets(Channel& channel, Stream& stream) {
   settle(channel, stream);
   if (options().once) {
     check_caught_up(stream.source);
-    completeness_.note(began);
+    note_complete(began);
   }
   completeness_.save();
   return End::of_dump;
@@ -131,11 +131,17 @@ void Receiver::note_idle(Stream& stream) {
   const std::optional<GtidSet>& executed = stream.source.gtid_executed;
   stream.caught_up = stream.caught_up || local_log_.options().mirror ||
                      (executed && local_log_.view().gtid_executed().contains(*executed));
-  if (!stream.caught_up || stream.in_transaction) return;
-  // An idle dump does not prove the log complete if the source executes transactions without logging them, or if
-  // another source takes writes too.
+  if (stream.caught_up && !stream.in_transaction) note_complete(time_at(stream.source));
+}
+
+/// The dump had sent everything at `moment`. That does not prove the log complete if the source executes transactions
+/// without logging them, if another source takes writes too, or if the source is a replica that is behind.
+void Receiver::note_complete(std::chrono::sys_seconds moment) {
   const PullProgress progress = status_.get();
-  if (progress.unlogged.empty() && progress.conflict.empty()) completeness_.note(time_at(stream.source));
+  if (!progress.unlogged.empty() || !progress.conflict.empty() || !progress.upstream.stall.empty()) return;
+  constexpr std::int64_t margin = 4;  // Seconds. A lag is rounded, and may have grown since it was last asked for.
+  if (progress.upstream.lag > 0) moment -= std::chrono::seconds(progress.upstream.lag + margin);
+  completeness_.note(std::max(moment, std::chrono::sys_seconds()));
 }
 
 void Receiver::settle(Channel& channel, Stream& stream) {

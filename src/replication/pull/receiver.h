@@ -1,5 +1,6 @@
 #pragma once
 
+#include <chrono>
 #include <cstdint>
 #include <functional>
 #include <optional>
@@ -94,6 +95,7 @@ class Receiver {
   /// transactions share the cost.
   void settle(Channel& channel, Stream& stream);
   void note_idle(Stream& stream);
+  void note_complete(std::chrono::sys_seconds moment);
 
   Log& log_;
   LocalLog& local_log_;

@@ -27,8 +27,8 @@ SourceClient::SourceClient(const SourceAccess& access, const SourceAddress& sour
   socket_->set_patience({timeout, timeout});
 }
 
-ResultSet SourceClient::rows(std::string_view sql) {
-  channel_.send_command(command_packet(Opcode::query).text(sql));
+ResultSet ask_for_rows(Channel& channel, std::string_view sql) {
+  channel.send_command(command_packet(Opcode::query).text(sql));
   ResultSet result;
   std::size_t size = 0;
   const auto take = [&](Row row) {
@@ -38,7 +38,7 @@ ResultSet SourceClient::rows(std::string_view sql) {
     }
     result.rows.push_back(std::move(row));
   };
-  read_rows(channel_, take, &result.names);
+  read_rows(channel, take, &result.names);
   return result;
 }
 

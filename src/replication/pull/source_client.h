@@ -21,6 +21,9 @@ struct ResultSet {
   [[nodiscard]] std::vector<std::string> column(std::string_view name) const;
 };
 
+/// The whole answer to a query. Throws `unsupported` if it is larger than `source_reply_limit`.
+[[nodiscard]] ResultSet ask_for_rows(Channel& channel, std::string_view sql);
+
 /// A connection to a source, for queries. Each wait ends after `timeout` or at `stop`, and then throws `network`.
 class SourceClient {
  public:
@@ -30,8 +33,7 @@ class SourceClient {
 
   [[nodiscard]] Channel& channel() noexcept { return channel_; }
   [[nodiscard]] const std::string& version() const noexcept { return version_; }
-  /// The whole answer to a query. Throws `unsupported` if it is larger than `source_reply_limit`.
-  ResultSet rows(std::string_view sql);
+  ResultSet rows(std::string_view sql) { return ask_for_rows(channel_, sql); }
 
  private:
   std::unique_ptr<Socket> socket_;

@@ -2,6 +2,7 @@
 
 #include "replication/pull/source_client.h"
 #include "replication/pull/source_state.h"
+#include "replication/pull/upstream.h"
 
 namespace binvault::replication {
 
@@ -15,6 +16,7 @@ class SourceProbe {
   void set_timeout(std::chrono::seconds timeout) { client_.channel().link().set_patience({timeout, timeout}); }
 
   [[nodiscard]] SourceState ask();
+  [[nodiscard]] Upstream upstream() { return ask_for_upstream(client_.channel(), client_.version()); }
   /// `SHOW REPLICA STATUS`. Nothing if the account may not see it.
   [[nodiscard]] std::optional<ResultSet> replica_status() { return show(replica_statements_); }
   /// `SHOW BINARY LOG STATUS`, likewise.

@@ -16,6 +16,10 @@ std::string source_trouble(const PullProgress& source, std::chrono::seconds lag,
   if (source.phase == PullProgress::Phase::connecting) {
     return cat("not connected to the source", source.error.empty() ? " yet" : ": ", source.error);
   }
+  if (!source.upstream.stall.empty()) return source.upstream.stall;
+  if (source.upstream.lag > max_lag.count()) {
+    return cat("the source is a replica that is ", source.upstream.lag, " s behind its own source");
+  }
   return lag > max_lag ? cat("the log is ", lag.count(), " s behind the source") : "";
 }
 

@@ -5,7 +5,7 @@ from datetime import datetime, timezone
 
 import wire
 from harness import binvault
-from serving import ServerCase
+from serving import METRICS, ServerCase
 
 LATE = "do not reach the stop time"
 READERS = (["extract"], ["transactions"], ["events"])
@@ -56,6 +56,18 @@ class Completeness(ServerCase):
         time.sleep(0.3)
         server.stop()
         self.assertIn(LATE, self.read(["extract"], start).err)
+
+    def test_a_source_that_is_cut_off_from_its_own_is_not_healthy_and_vouches_for_no_moment(self):
+        first = self.serve(*self.pulling(self.quiet), *self.listening(), store=self.dir / "first")
+        first.wait_until(lambda: first.sql("SELECT @@gtid_executed AS g")[0]["g"].endswith(":1-2"), "it has pulled")
+        first.sql("STOP REPLICA")
+        stopped = time.time()
+        self.assertIn("does not receive", self.serve_to_exit(*self.pulling(first), "--once"))
+        self.assertIn(LATE, self.read(["extract"], stopped).err)
+        second = self.serve(*self.pulling(first), *METRICS)
+        second.wait_for_health(f"a replica that does not receive the transactions of 127.0.0.1:{self.quiet.port}")
+        first.sql("START REPLICA")
+        second.wait_for_health("ok")
 
     def test_a_read_only_server_says_that_its_stop_is_not_reached(self):
         self.serve_to_exit(*self.pulling(self.quiet), "--once")

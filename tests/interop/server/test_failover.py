@@ -100,6 +100,23 @@ class Drill(Failovers):
 
 
 class Honesty(Failovers):
+    def test_a_replica_that_is_stopped_or_delayed_is_named_and_a_promoted_one_is_healthy(self):
+        primary, replica = self.small_mysql("primary"), self.small_mysql("replica")
+        primary.sql(SCHEMA)
+        self.follow(replica, primary)
+        server = self.serve(*self.pulling(replica), *METRICS, "--max-lag", 2)
+        server.wait_for_health("ok")
+        replica.sql("STOP REPLICA SQL_THREAD")
+        server.wait_for_health(f"a replica that does not apply the transactions of 127.0.0.1:{primary.port}")
+        replica.sql("STOP REPLICA; CHANGE REPLICATION SOURCE TO SOURCE_DELAY = 3600; START REPLICA")
+        primary.sql(changes(1, 1))
+        server.wait_for_health("s behind its own source")
+        self.assertIn("SOURCE_DELAY=3600", self.serve_to_exit(*self.pulling(replica), "--check"))
+        replica.sql("STOP REPLICA")
+        server.wait_for_health("a replica that does not receive")
+        replica.sql("SET GLOBAL read_only = OFF")
+        server.wait_for_health("ok")
+
     def test_a_missing_privilege_a_filter_and_a_replica_that_logs_nothing_are_named(self):
         primary = self.small_mysql("primary", "--binlog-ignore-db=scratch")
         replica = self.small_mysql("replica", "--log-replica-updates=OFF", "--replicate-ignore-table=d.u")
