@@ -496,6 +496,55 @@ class Proving(ArchiveCase):
         self.assertEqual([name for name in names[:5] if f"repaired the archive's {name}" not in server.log], [])
         self.assertEqual(self.verified()["gtid_executed"], gtids)
 
+    def test_retention_repairs_a_copy_whose_header_has_an_unknown_version(self):
+        source = self.source()
+        for _ in range(2):
+            gtids = source.add()
+            self.once(source)
+        self.flip("logs/binlog.000002", 4)
+        self.assertIn("repaired the archive's binlog.000002", self.once(source, "--keep-size", "1"))
+        self.assertEqual(self.verified()["gtid_executed"], gtids)
+
+    def test_purge_without_a_keyring_takes_no_longer_object_for_a_copy(self):
+        source = self.source()
+        source.add()
+        self.once(source)
+        self.objects.put("logs/binlog.000001", self.objects.get("logs/binlog.000001") + b"more")
+        purged = binvault("purge", self.store, "--keep-size", "1", "--archive", self.url)
+        self.assertEqual((purged.out, "the copy is longer" in purged.err), ("Nothing to remove.\n", True))
+
+    def test_a_damaged_claim_stops_no_reader_and_can_be_taken_over(self):
+        logs, pulled = self.corpus("basic"), self.dir / "pulled"
+        self.push(logs)
+        whole = self.read("extract").stdout
+        self.flip("meta/writer/000001", 3)
+        extracted = self.read("extract")
+        self.assertEqual((extracted.stdout, "meta/writer/000001" in extracted.err), (whole, True))
+        self.assertIn("--take-over", self.push(logs, status=1).err)
+        self.push(logs, "--take-over")
+        self.push(logs)
+        self.flip("meta/writer/000002", 3)
+        self.read("archive", "pull", "-o", pulled)
+        self.push(pulled, keyring=logs / "keyring.json")
+        self.assertIn("meta/writer/000003", self.objects.keys("meta"))
+
+    def test_a_pull_brings_the_closed_files_though_the_first_piece_is_damaged(self):
+        source, pulled = self.source(), self.dir / "pulled"
+        server = self.archiving(source)
+        self.commit(source, server)
+        server.kill()
+        self.flip(self.objects.keys("tail")[0], 0)
+        self.assertIn("is damaged", self.read("archive", "pull", "-o", pulled, status=1).err)
+        self.assertEqual((pulled / "binlog.000001").read_bytes(), self.objects.get("logs/binlog.000001"))
+
+    def test_a_writer_names_a_lost_file_that_it_cannot_send_again(self):
+        source = self.source()
+        for _ in range(2):
+            source.add()
+            self.once(source, "--keep-size", "1")
+        self.objects.delete("logs/binlog.000002")
+        self.assertIn("has lost 1 file that its catalogue names, from binlog.000002", self.push(self.store).err)
+
     def test_a_copy_whose_key_is_gone_is_no_copy_until_it_is_repaired(self):
         source, keys = self.source(), ["--keyring", self.keys]
         for _ in range(2):

@@ -259,7 +259,9 @@ Report pull(const Location& location, const std::filesystem::path& directory, Ke
   const Archive::Snapshot contents = archive->known();
   const Claim writer = archive->claim().value_or(Claim{});
   if (contents->files.empty()) throw Error(ErrorCode::not_found, cat(location.url, " has no logs yet"));
-  if (keyring != nullptr) static_cast<void>(binlog::LogFile::open(archive->file(contents->files.back().name), keyring));
+  // The wrong keyring fails before anything is made. Damage to the last file must not keep the others from coming.
+  const auto open_last = [&] { return LogFile::open(archive->file(contents->files.back().name), keyring); };
+  if (keyring != nullptr) static_cast<void>(tolerate(binlog::Unreadable::damaged, open_last));
 
   io::make_directories(directory);
   check_target(directory, location.url);

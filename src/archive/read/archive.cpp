@@ -161,7 +161,14 @@ void Archive::list_again(Scope scope) {
   }
   if (!before) warn_of_lost_files(*contents);
   const bool same_writer = before && before->claims == contents->claims;
-  std::optional<Claim> latest = same_writer ? claim() : Claim::load(*store_, *contents);
+  std::optional<Claim> latest;
+  try {
+    latest = same_writer ? claim() : Claim::load(*store_, *contents);
+  } catch (const Error& error) {
+    // The logs can be read without the claim. A writer has no reader's listing, and reports the damage itself.
+    if (error.code() != ErrorCode::damaged) throw;
+    if (reader_listing_) report(Severity::warning, cat(error.what(), "; its writer is unknown"));
+  }
   listing_ = std::move(listing);
   if (scope == Scope::whole) listed_ = began;
   polled_ = Clock::now();

@@ -89,9 +89,10 @@ std::unique_ptr<io::File> Archive::open(const std::string& name, io::Access /*ac
     if (auto pieces = open_pieces(shared(), *found)) return pieces;
   }
   throw Error(ErrorCode::not_found, cat(root() / name, " is missing"),
-              closed_size(name) == 0 ? ""
-                                     : "the archive's catalogue names it, and no prune has removed it; put it back, "
-                                       "read the bucket --as-of an earlier time, or prune past it");
+              closed_size(name) == 0
+                  ? ""
+                  : "the archive's catalogue names it, and no prune has removed it; put it back, "
+                    "read the bucket --as-of an earlier time, or give it up as docs/catalogue.md says");
 }
 
 bool Archive::has_manifest(const std::string& name) {

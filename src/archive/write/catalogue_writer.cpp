@@ -6,6 +6,7 @@
 
 #include "archive/read/overlap.h"
 #include "base/cat.h"
+#include "base/text.h"
 #include "binlog/scan/summary.h"
 #include "binvault/diagnostics.h"
 
@@ -121,7 +122,14 @@ std::vector<const ArchivedFile*> CatalogueWriter::adopt(const Catalogue& catalog
 
   std::unique_lock lock(drafts_mutex_);
   for (const Draft& one : drafts_) settled.insert(one.entry.name);
+  std::vector<std::string> lost = catalogue.lost(contents);
+  for (const Draft& one : drafts_) std::erase(lost, one.entry.name);
   lock.unlock();
+  if (!lost.empty()) {
+    report(Severity::warning,
+           cat("the archive has lost ", counted(lost.size(), "file"), " that its catalogue names, from ",
+               std::ranges::min(lost), " on, so some requests fail; if no copy is left, see docs/catalogue.md"));
+  }
   std::vector<const ArchivedFile*> lacking;
   for (const ArchivedFile& file : contents.files) {
     const std::size_t place = place_of(file.name);

@@ -43,6 +43,14 @@ std::optional<Manifest> read_checked(const LogFile& log, const ByteSink& sink) {
       log.name());
 }
 
+/// Nothing if the copy's header is gone, damaged or of an unknown version, which one flipped bit can cause.
+std::optional<std::string> key_id_of(const binlog::StoredFile& copy) try {
+  return tolerate(Unreadable::missing | Unreadable::damaged, [&] { return LogFile::open_locked(copy).key_id(); });
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::unsupported) throw;
+  return std::nullopt;
+}
+
 }  // namespace
 
 LogFile FileUploader::open(const binlog::StoredFile& file) const {
@@ -72,14 +80,14 @@ void FileUploader::repair(const binlog::FileRef& file, const binlog::FileRef& be
     return say("its copy was gone");
   }
   if (const std::size_t count = context_.records.repair(log); count > 0) say("a record of it was gone or damaged");
-  const auto locked = tolerate(Unreadable::missing | Unreadable::damaged, [&] { return LogFile::open_locked(copy); });
-  if (locked) context_.lease.offer_keys({locked->key_id()});
+  const std::optional<std::string> key_id = key_id_of(copy);
+  if (key_id) context_.lease.offer_keys({*key_id});
   const auto keys = context_.reader_keys.fetch(store);
   const auto verdict = binlog::history::prove_copy({copy, keys.get()}, {*file, context_.keyring});
   if (verdict.proof) return context_.upload_state.note_repaired(file->name);
 
-  const auto opened =
-      tolerate(Unreadable::damaged | Unreadable::no_key, [&] { return LogFile::open(copy, keys.get()); });
+  const auto open_copy = [&] { return LogFile::open(copy, keys.get()); };
+  const auto opened = key_id ? tolerate(Unreadable::damaged | Unreadable::no_key, open_copy) : std::nullopt;
   if (opened && !log.key_id().empty() && opened->password() == log.password() && has_same_log(log)) {
     // A manifest that is sound, and describes a longer file, shows that both logs have lost their end.
     if (there.manifest && judge_replacement(store, there, log, context_.keyring) == Replacement::refused) {

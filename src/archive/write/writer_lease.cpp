@@ -36,7 +36,19 @@ WriterLease::WriterLease(ObjectStore& store, const Location& location, const Con
     : store_(store), location_(location), options_(options), upload_state_(upload_state), number_(contents.claims) {
   demand_apart(location, directory);
   if (io::exists(directory)) own_ = claim_of(directory);
-  if (const auto writer = Claim::load(store, contents)) {
+  std::optional<Claim> writer;
+  try {
+    writer = Claim::load(store, contents);
+  } catch (const Error& error) {
+    if (error.code() != ErrorCode::damaged) throw;
+    if (!may_replace({}, directory)) {
+      throw Error(error.code(), error.what(),
+                  "if this directory is the archive's writer, run `binvault archive push --take-over` once");
+    }
+    replaced_.emplace();
+    return;
+  }
+  if (writer) {
     claimed_ = is_same_writer(own_, *writer);
     replaced_ = writer;
     if (claimed_ || may_replace(*writer, directory)) return;

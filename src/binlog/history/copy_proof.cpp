@@ -71,14 +71,28 @@ Objection compare_locked(const StoredFile& copy, const StoredFile& original, con
   if (!has_same_stored_bytes(copy, original)) return object(Doubt::different, "the copy has other bytes, or fewer");
   const auto own = original.storage->read_manifest(original.name);
   const auto theirs = own ? copy.storage->read_manifest(copy.name) : std::nullopt;
-  if (!theirs || std::ranges::equal(own->bytes(), theirs->bytes())) return std::nullopt;
-  return object(Doubt::no_key, cat("the copy has another manifest, and ", locked.what()));
+  if (!theirs) return std::nullopt;
+  if (!std::ranges::equal(own->bytes(), theirs->bytes())) {
+    return object(Doubt::no_key, cat("the copy has another manifest, and ", locked.what()));
+  }
+  // One manifest fits only one length.
+  if (has_same_stored_bytes(original, copy)) return std::nullopt;
+  return object(Doubt::no_key, cat("the copy is longer, and ", locked.what()));
+}
+
+/// One flipped bit gives a header an unknown version, so that counts as damage in a copy.
+Objection check_header_and_manifest(const StoredFile& copy) try {
+  if (!lacks_its_manifest(LogFile::open_locked(copy))) return std::nullopt;
+  return object(Doubt::damaged, "the copy has no manifest");
+} catch (const Error& error) {
+  if (error.code() != ErrorCode::unsupported) throw;
+  return object(Doubt::damaged, error.what());
 }
 
 Objection find_objection(const KeyedLog& copy, const KeyedLog& original, std::uint64_t from) try {
   if (!copy.file.present()) return object(Doubt::missing, "there is no copy");
   if (!original.file.present()) return object(Doubt::unreadable, "the original is missing");
-  if (lacks_its_manifest(LogFile::open_locked(copy.file))) return object(Doubt::damaged, "the copy has no manifest");
+  if (auto damage = check_header_and_manifest(copy.file)) return damage;
   auto own = tolerate(Unreadable::damaged | Unreadable::no_key,
                       [&] { return LogFile::open_directly(original.file, original.keyring); });
   std::optional<LogFile> theirs;
