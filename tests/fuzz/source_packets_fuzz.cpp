@@ -16,7 +16,8 @@ extern "C" int LLVMFuzzerTestOneInput(const std::uint8_t* data,
   const bool dumping = (data[0] & 4) != 0;
 
   const FuzzDirectory directory;
-  LocalLog store(directory.path, {.encryption = false, .binary_log = !relay, .relay_log = relay, .mirror = mirror}, false);
+  LocalLog store(directory.path, {.encryption = false, .binary_log = !relay, .relay_log = relay, .mirror = mirror},
+                 false);
   const SourceOptions options{.account = {"repl", Secret("repl-password")},
                               .ssl_mode = SslMode::disabled,
                               .get_public_key = true,

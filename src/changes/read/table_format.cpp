@@ -69,7 +69,10 @@ void RowValues::read(const TableFormat& format, const binlog::rows::RowChange& c
   before_.resize(cells.before.size());
   after_.resize(cells.after.size());
   for (std::size_t at = 0; at < before_.size(); ++at) before_[at] = format.columns[at].value_of(cells.before[at]);
-  for (std::size_t at = 0; at < after_.size(); ++at) after_[at] = after(format, cells, at);
+  for (std::size_t at = 0; at < after_.size(); ++at) {
+    after_[at] = format.columns[at].value_of(cells.after[at]);
+    if (after_[at].kind() == Value::Kind::json_diff) after_[at] = after(format, cells, at);
+  }
   row.before = before_;
   row.after = after_;
 }

@@ -16,17 +16,19 @@ class TextWriter {
       : scratch_(scratch), at_(scratch.data()), end_(scratch.data() + scratch.size()) {}
 
   /// Where up to `count` bytes may be written. `advance_to` takes their end.
-  [[nodiscard]] char* room(std::size_t count) {
+  [[gnu::always_inline]] [[nodiscard]] char* room(std::size_t count) {
     if (static_cast<std::size_t>(end_ - at_) < count) grow(count);
     return at_;
   }
   void advance_to(char* end) noexcept { at_ = end; }
 
-  void put(char c) {
+  [[gnu::always_inline]] void put(char c) {
     *room(1) = c;
     ++at_;
   }
-  void put(std::string_view text) { at_ = std::copy_n(text.data(), text.size(), room(text.size())); }
+  [[gnu::always_inline]] void put(std::string_view text) {
+    at_ = std::copy_n(text.data(), text.size(), room(text.size()));
+  }
   void put_number(std::integral auto number) {
     char* start = room(20);
     at_ = std::to_chars(start, start + 20, number).ptr;
@@ -41,7 +43,7 @@ class TextWriter {
   [[nodiscard]] std::string_view text() const noexcept { return {scratch_.data(), at_}; }
 
  private:
-  void grow(std::size_t count) {
+  [[gnu::noinline]] void grow(std::size_t count) {
     const std::size_t used = text().size();
     scratch_.resize(used + count + std::max<std::size_t>(used / 4, 128));
     at_ = scratch_.data() + used;

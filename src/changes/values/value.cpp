@@ -10,8 +10,12 @@
 namespace binvault {
 namespace {
 
-void require_kind(bool fits, std::string_view what) {
-  if (!fits) throw Error(ErrorCode::invalid_argument, cat("the value is not ", what));
+[[noreturn]] void reject_kind(std::string_view what) {
+  throw Error(ErrorCode::invalid_argument, cat("the value is not ", what));
+}
+
+[[gnu::always_inline]] inline void require_kind(bool fits, std::string_view what) {
+  if (!fits) reject_kind(what);
 }
 
 /// The DECIMAL that `out` holds, with as many digits before the point as its column has.

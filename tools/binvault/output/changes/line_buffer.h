@@ -18,17 +18,17 @@ class LineBuffer {
   static constexpr std::size_t step = 64U << 10;
 
   /// Where up to `count` bytes may be written. `advance_to` takes their end.
-  [[nodiscard]] char* room(std::size_t count) {
+  [[gnu::always_inline]] [[nodiscard]] char* room(std::size_t count) {
     if (static_cast<std::size_t>(bytes_.data() + bytes_.size() - at_) < count) flush();
     return at_;
   }
   void advance_to(char* end) noexcept { at_ = end; }
 
-  void put(char c) {
+  [[gnu::always_inline]] void put(char c) {
     *room(1) = c;
     ++at_;
   }
-  void put(std::string_view text) {
+  [[gnu::always_inline]] void put(std::string_view text) {
     if (text.size() <= step) return advance_to(std::copy_n(text.data(), text.size(), room(text.size())));
     flush();
     write_output(text);
@@ -47,7 +47,7 @@ class LineBuffer {
     put('\n');
     if (at_ > bytes_.data() + 2 * step) flush();
   }
-  void flush() {
+  [[gnu::noinline]] void flush() {
     show_status({});
     write_output({bytes_.data(), std::exchange(at_, bytes_.data())});
   }
