@@ -16,7 +16,7 @@ namespace binvault::archive {
 class Fetcher {
  public:
   static constexpr std::size_t max_range_size = 4U << 20;
-  static constexpr std::size_t max_kept_size = 16U << 20;
+  static constexpr std::size_t max_kept_size = 10U << 20;
 
   class Range {
    public:
