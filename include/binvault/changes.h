@@ -68,7 +68,7 @@ struct Condition {
 /// Which rows of the selected tables to take.
 struct RowFilter {
   std::vector<Condition> where{};      ///< All of them must hold before the change, or all of them after it.
-  std::vector<std::string> columns{};  ///< If there are any: only updates that changed one of them.
+  std::vector<std::string> columns{};  ///< If there are any: only rows in which one of them changed.
 };
 
 struct ChangeOptions {

@@ -70,9 +70,10 @@ class Value {
 
   // These two may work in `scratch`. Their result is valid until that changes; reusing it saves allocations.
 
-  /// What `SELECT` prints in a utf8mb4 session at UTC, as valid UTF-8, except that numbers have no zero fill, a BIT is
-  /// a number, and a float has as many digits as tell it from all others. A `json_diff` is a JSON array of its steps.
-  /// Nothing for `absent`, `null`, `ambiguous_integer` and `bytes`, nor for what is invalid in its character set.
+  /// What `SELECT` prints in a utf8mb4 session at UTC, as valid UTF-8, except that integers have no zero fill, and a
+  /// BIT is a number. A float is rounded, and a DECIMAL filled with zeros, only where a definition gives the type. A
+  /// `json_diff` is a JSON array of its steps. Nothing for `absent`, `null`, `ambiguous_integer` and `bytes`, nor for
+  /// what is invalid in its character set.
   [[nodiscard]] std::optional<std::string_view> text(std::string& scratch) const;
   /// A string in its column's character set, a BINARY with its padding, a geometry as its SRID and WKB, or the labels
   /// of an `enumeration`. For other kinds, MySQL's encoding.

@@ -67,7 +67,9 @@ TEST_CASE("checking a service tries its archive, and changes nothing") {
   std::vector<std::string> lines;
   check_service(setup.dir / "copy", setup.pull_once(), [&](const std::string& line) { lines.push_back(line); });
   CHECK(lines.at(0).starts_with("It can write to the archive"));
-  CHECK(std::filesystem::is_empty(setup.dir / "archive"));
+  // The probe leaves at most an empty folder.
+  for (const auto& entry : std::filesystem::recursive_directory_iterator(setup.dir / "archive"))
+    CHECK(entry.is_directory());
   CHECK_FALSE(std::filesystem::exists(setup.dir / "copy"));
 }
 

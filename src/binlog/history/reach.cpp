@@ -116,7 +116,8 @@ std::optional<sys_seconds> complete_until(Files files, Keyring* keyring, sys_sec
       const LogFile log = LogFile::open(*file, keyring);
       const FileHead head = FileHead::read(log);
       until = std::max(until, moment_of(head.first_time.value_or(0)));
-      if (!head.relay && !has_own_format(log)) until = std::max(until, moment_of(head.time));
+      // A puller's records know better than the time of a source's file, which a stalled replica begins all the same.
+      if (!head.relay && records.empty() && !has_own_format(log)) until = std::max(until, moment_of(head.time));
       if (until < enough && file == files.back() && !head.relay && records.empty() && are_mysqls_own(files, keyring)) {
         until = std::max(until, end_of_mysqls_file(log.twin(), head));
       }
