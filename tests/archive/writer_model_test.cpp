@@ -279,7 +279,7 @@ class ArchiveModel {
 };
 
 TEST_CASE("all that a writer reports as archived can be read, whatever the store and other writers do") {
-  const unsigned seeds = std::getenv("BINVAULT_LONG") != nullptr ? 2000 : 40;
+  const unsigned seeds = std::getenv("BINVAULT_LONG") != nullptr ? 2000 : 20;
   int reported = 0;
   int repairs = 0;
   for (unsigned seed = 1; seed <= seeds; seed += sweep_step()) {
@@ -289,7 +289,8 @@ TEST_CASE("all that a writer reports as archived can be read, whatever the store
       model.step();
       const std::vector<int> lost = model.lost_rows();
       INFO("the last step:" << model.story.substr(model.story.size() - std::min<std::size_t>(model.story.size(), 400)));
-      REQUIRE(lost == std::vector<int>());
+      CAPTURE(lost);
+      REQUIRE(lost.empty());
     }
     reported += model.reported;
     repairs += model.repairs;

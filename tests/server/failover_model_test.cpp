@@ -236,7 +236,8 @@ class Failovers {
   Order restore(const LogView& logs, const Selection& selection, bool may_warn = false) {
     std::string log;
     const Extracted done = extract(logs, selection, [&](Bytes bytes) { log += to_text(bytes); });
-    if (!may_warn) REQUIRE(done.warnings == Strings{});
+    CAPTURE(done.warnings);
+    if (!may_warn) REQUIRE(done.warnings.empty());
     std::filesystem::create_directories(root_ / "output");
     write_bytes(root_ / "output/binlog.000001", log);
     Order order;

@@ -88,7 +88,8 @@ TEST_CASE("two servers in one process each speak to their own sink, from all of 
   }
   CHECK(second.find("reloaded") != std::string::npos);
   CHECK(first.find("reloaded") == std::string::npos);
-  CHECK(global == "");
+  CAPTURE(global);
+  CHECK(global.empty());
 }
 
 }  // namespace

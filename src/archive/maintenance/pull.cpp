@@ -114,7 +114,8 @@ class Downloader {
           own.manifest_link() != theirs.manifest_link()) {
         return false;
       }
-      for (std::uint64_t at = 0; const std::size_t count = own.read(at, buffer_.bytes());) at += count;
+      std::uint64_t at = 0;
+      while (own.read(at, buffer_.bytes()) == buffer_.size()) at += buffer_.size();
       return own.storage_fault().empty();
     };
     return tolerate(any_unreadable, check).value_or(false);

@@ -8,7 +8,7 @@
 namespace binvault::archive {
 
 std::string copy_aside(ObjectStore& store, const Object& object) {
-  const std::string key = cat("aside/", Uuid::random().to_string(), '/', object.key);
+  std::string key = cat("aside/", Uuid::random().to_string(), '/', object.key);
   const auto read = [&](const std::string& from, std::uint64_t offset) {
     Buffer range(std::min<std::uint64_t>(8U << 20, object.size - offset));
     if (!store.read(from, offset, range.bytes())) throw io::Unreachable(cat(from, " was removed just now"));

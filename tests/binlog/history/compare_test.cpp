@@ -46,8 +46,8 @@ struct KnownCopy {
     std::string stored = read_bytes(file.path);
     const std::size_t header = stored.size() - plain.size();
     const auto flip = [&](std::size_t at, unsigned bits) {
-      plain[at] ^= bits;
-      stored[header + at] ^= bits;
+      plain[at] = static_cast<char>(plain[at] ^ bits);
+      stored[header + at] = static_cast<char>(stored[header + at] ^ bits);
     };
     if (random() % 3 == 0) plain.resize(plain.size() - random() % (random() % 2 == 0 ? 3 : plain.size() - 40));
     const std::array<std::size_t, 4> places{4 + random() % (plain.size() - 4), plain.size() - 1, in_use_flag_at, 4};
