@@ -354,7 +354,7 @@ class Serving(ArchiveCase):
         self.commit(source, server)
         self.wait_for_closed(name)
         server.kill()
-        for key in f"logs/{name}", f"manifests/{name}.manifest":
+        for key in f"logs/{name}", f"manifests/{name}.manifest", *self.objects.keys("catalogue"):
             self.objects.delete(key)
         for key, piece in pieces.items():
             self.objects.put(key, piece)

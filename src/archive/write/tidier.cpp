@@ -7,6 +7,19 @@
 
 namespace binvault::archive {
 
+namespace {
+
+/// Removes the objects in a closed file's folder of pieces that are no pieces, and so are no part of any log.
+void remove_strays(ObjectStore& store, const std::string& name) {
+  std::vector<std::string> keys;
+  for (const Object& object : store.list(pieces_folder(name), "")) {
+    if (Contents(Listing{.tail = {object}}).files.empty()) keys.push_back(object.key);
+  }
+  if (!keys.empty()) store.remove(keys);
+}
+
+}  // namespace
+
 void Tidier::attempt(const std::function<void()>& removal) {
   if (refused_ || context_.lease.append_only()) return;
   try {
@@ -27,7 +40,10 @@ void Tidier::remove_redundant_pieces(const std::string& name) {
     context_.lease.hold();
     const auto keys = context_.reader_keys.fetch(context_.store);
     const auto objection = archive::remove_redundant_pieces(context_.store, file, keys.get());
-    if (!objection) return;
+    if (!objection) {
+      if (file.log) remove_strays(context_.store, name);
+      return;
+    }
     if (file.log && (objection->doubt == Doubt::damaged || objection->doubt == Doubt::no_key)) {
       if (context_.upload_state.is_first_time(cat("suspect ", name))) return context_.upload_state.note_suspect(name);
     }
