@@ -4,6 +4,7 @@
 #include <set>
 
 #include "binlog/format/statement_effect.h"
+#include "binlog/format/table_map.h"
 
 namespace binvault::changes {
 

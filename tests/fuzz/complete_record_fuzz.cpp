@@ -4,6 +4,7 @@
 #include "harness.h"
 
 void binvault::test::fuzz(Bytes input) {
-  const auto [end, moment] = binlog::history::decode_complete(input, "the record");
+  std::chrono::sys_seconds moment;
+  if (!accepts([&] { moment = binlog::history::decode_complete(input, "the record").second; })) return;
   insist(moment >= std::chrono::sys_seconds(), "a moment is never before 1970");
 }

@@ -78,6 +78,8 @@ class Shell:
     def start(self, command):
         self.stop()
         self.server_log.write_text("")
+        # A signal is how `changes --follow` ends, and its status says so.
+        self.stopped = 128 + signal.SIGTERM if command.startswith("binvault changes") else 0
         self.server = self.type(f"{command.rstrip()} >{self.server_log} 2>&1 & echo $!")[1].strip()
 
     def wait_until(self, condition, what):
@@ -91,7 +93,7 @@ class Shell:
     def stop(self):
         if self.server:
             status, self.server = self.type(f"kill {self.server}; wait {self.server}")[0], None
-            assert status == 0 and "error" not in self.server_log.read_text(), self.server_log.read_text()
+            assert status == self.stopped and "error" not in self.server_log.read_text(), self.server_log.read_text()
 
     def close(self):
         os.killpg(self.bash.pid, signal.SIGKILL)

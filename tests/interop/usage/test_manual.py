@@ -108,6 +108,15 @@ class Recovering(Page):
         self.follow("docs/guides/undo.md", source)
         self.assertEqual(source.sql(TOTALS), [["280", "2"]])
 
+    def test_changes(self):
+        shutil.copytree(MISTAKE, self.home / "logs")
+        source = self.shop()
+        source.sql("UPDATE shop.orders SET total = SUBSTRING(item, 8) * 1.5, paid = 0 WHERE total = 0")
+        self.assertEqual(source.sql(TOTALS), [["280", "0"]])
+        self.env |= {"BINVAULT_KEYRING": str(self.mysql_keyring()), "gtids": f"{UUID}:25"}
+        self.follow("docs/guides/changes.md", source, settled=lambda _: '"last":true' in self.shell.server_log.read_text())
+        self.assertEqual(source.sql(TOTALS), [["280", "200"]])
+
     def test_restore(self):
         shutil.copytree(MISTAKE, self.home / "logs")
         target = self.servers["restored server"] = self.mysql("target")
