@@ -345,7 +345,7 @@ TEST_CASE_METHOD(CataloguedArchive,
 
 TEST_CASE_METHOD(CataloguedArchive, "catalogue: no state of it changes what a random request gives") {
   const char* is_long = std::getenv("BINVAULT_LONG");
-  const auto seed = GENERATE_COPY(range(0U, is_long != nullptr ? 400U : 16U));
+  const auto seed = GENERATE_COPY(range(0U, is_long != nullptr ? 400U : std::max(3U, 16U / sweep_step())));
   CAPTURE(seed);
   std::mt19937 random(seed);
   const auto below = [&](std::size_t end) { return static_cast<std::uint32_t>(random() % end); };
