@@ -137,8 +137,9 @@ struct CataloguedArchive : Store {
   std::size_t mounted(const std::function<void()>& action) {
     tally.requests = 0;
     tally.logs_read.clear();
-    const auto mount = binlog::mount(connect());
+    auto mount = binlog::mount(connect());
     action();
+    mount.reset();  // Ends the threads that fetch ahead, which add to the tally.
     return tally.requests;
   }
   std::optional<std::string> extracted(const Selection& selection) {

@@ -10,6 +10,7 @@
 #include "binlog/storage/mounts.h"
 #include "binvault/diagnostics.h"
 #include "binvault/files.h"
+#include "binvault/keys.h"
 #include "io/files.h"
 #include "io/set_aside.h"
 #include "keyring/entries/key_id.h"
