@@ -3,6 +3,7 @@
 #include <algorithm>
 
 #include "base/cat.h"
+#include "binlog/storage/log_name.h"
 #include "binlog/storage/mirror_mark.h"
 #include "io/files.h"
 
